@@ -1,0 +1,90 @@
+/*
+ * A span is a view of bytes that someone else owns. It is not NUL-terminated, and an empty span
+ * may have a NULL pointer. Letter case is ASCII's, whatever the host program's locale.
+ */
+#ifndef UTIL_SPAN_H
+#define UTIL_SPAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+struct span {
+    const char *ptr;
+    size_t len;
+};
+
+#define SPAN(literal) ((struct span){"" literal, sizeof(literal) - 1})
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+static inline char ascii_lower(char c)
+{
+    return (char)(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
+}
+
+static inline bool ascii_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+/* NULL gives the empty span. */
+static inline struct span span_of(const char *text)
+{
+    return (struct span){text, text ? strlen(text) : 0};
+}
+
+static inline bool span_equal(struct span a, struct span b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
+}
+
+static inline bool span_equal_nocase(struct span a, struct span b)
+{
+    if (a.len != b.len)
+        return false;
+    for (size_t i = 0; i < a.len; i++)
+        if (ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
+            return false;
+    return true;
+}
+
+/* The first `count` bytes, and what follows them. Both stop at the end of the span. */
+static inline struct span span_take(struct span text, size_t count)
+{
+    return (struct span){text.ptr, count < text.len ? count : text.len};
+}
+
+static inline struct span span_skip(struct span text, size_t count)
+{
+    if (count >= text.len)
+        return (struct span){text.len ? text.ptr + text.len : text.ptr, 0};
+    return (struct span){text.ptr + count, text.len - count};
+}
+
+static inline bool span_starts(struct span text, struct span prefix)
+{
+    return span_equal(span_take(text, prefix.len), prefix);
+}
+
+static inline bool span_starts_nocase(struct span text, struct span prefix)
+{
+    return span_equal_nocase(span_take(text, prefix.len), prefix);
+}
+
+bool span_ends_nocase(struct span text, struct span suffix);
+bool span_contains_nocase(struct span text, struct span part);
+
+/* Without spaces, tabs, CR and LF at either end. */
+struct span span_trim(struct span text);
+
+/* Returns what precedes the first `separator`, or all, and leaves what follows it in `rest`. */
+struct span span_cut(struct span *rest, char separator);
+
+/* Returns the first line with its terminator, and leaves what follows in `rest`. */
+struct span span_cut_line(struct span *rest);
+
+/* Decimal digits only; false when empty or too large. */
+bool span_to_u64(struct span text, uint64_t *value);
+
+#endif
