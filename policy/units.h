@@ -10,4 +10,7 @@ bool duration_parse(struct span text, int64_t *milliseconds);
 /* Bytes, or KB, MB, GB, TB in powers of 1024; also K and KiB, in any letter case. */
 bool size_parse(struct span text, uint64_t *bytes);
 
+/* "5" or "0.25", to six places, whatever the locale. */
+bool number_parse(struct span text, double *value);
+
 #endif

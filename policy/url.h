@@ -23,6 +23,7 @@ struct url {
     char host[HOST_SIZE]; /* as host_normalise() leaves it; an IPv6 address keeps its brackets */
 };
 
+/* Refuses what clients read in different ways: spaces, control bytes, an escape in the host. */
 bool url_parse(struct url *url, struct span text);
 
 /* Lower case and punycode (UTS 46; lower case alone if that fails), without a trailing dot. */
@@ -31,7 +32,7 @@ bool host_normalise(char host[HOST_SIZE], struct span name);
 bool url_same_origin(const struct url *a, const struct url *b);
 bool url_is_loopback(const struct url *url);
 
-/* Appends "scheme://host", and ":port" unless it is the scheme's own. */
+/* Appends "scheme://host", with its trailing dot, and ":port" unless it is the scheme's own. */
 void url_add_origin(struct buf *out, const struct url *url);
 
 /* Appends the URL for display: no userinfo, and REDACTED for each secret query value. */
@@ -46,5 +47,8 @@ bool url_resolve(struct buf *out, const struct url *base, struct span reference)
 
 /* Matches a glob in which "*" spans any bytes, "/" included. */
 bool glob_matches(struct span pattern, struct span text);
+
+/* Also says what the first "*" took, which is as little as it can; empty without one. */
+bool glob_capture(struct span pattern, struct span text, struct span *first_star);
 
 #endif
