@@ -5,6 +5,7 @@
 #ifndef POLICY_ENTRY_H
 #define POLICY_ENTRY_H
 
+#include "policy/http/traits.h"
 #include "policy/key.h"
 
 enum entry_flag {
@@ -37,6 +38,7 @@ struct entry {
     struct digest fields;
     struct digest vary;    /* of the request's values for the fields that Vary names */
     struct digest variant; /* a new entry replaces the one with the same key and variant */
+    struct traits traits;  /* read from `head` by whatever makes or decodes the entry; not stored */
 };
 
 /* Appends the entry's portable form. */

@@ -20,6 +20,36 @@ bool fields_next(struct span *lines, struct field *field);
 /* The first field of that name, in any letter case. `value` may be NULL. */
 bool fields_find(struct span lines, struct span name, struct span *value);
 
+/* Takes the next member, trimmed, off a comma-separated list. A quoted string may hold commas, and
+ * empty members are passed over (RFC 9110 section 5.6.1). */
+bool list_next(struct span *list, struct span *member);
+
+/* The members of one list-valued field, over all its lines. Set `lines` and `name` to start. */
+struct members {
+    struct span lines;
+    struct span name;
+    struct span rest;
+};
+
+bool members_next(struct members *members, struct span *member);
+
+/* Whether the list-valued field `name` has that member, in any letter case. */
+bool fields_list_has(struct span lines, struct span name, struct span member);
+
+/* Whether `name` is among `names`, in any letter case. */
+bool name_is_among(struct span name, const struct span *names, size_t count);
+
+/* For tables of names, where SPAN() is not a constant. */
+// clang-format off
+#define NAME(literal) {"" literal, sizeof(literal) - 1}
+// clang-format on
+
+/* "text/html" of "text/html; charset=utf-8"; empty without a Content-Type. */
+struct span fields_media_type(struct span lines);
+
+/* The blank line that ends `head`, "\r\n" or "\n"; empty if there is none. */
+struct span head_blank_line(struct span head);
+
 /* The status of "HTTP/1.1 200 OK" or "HTTP/2 200"; 0 if `head` does not start with such a line. */
 int head_status(struct span head);
 
