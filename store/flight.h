@@ -14,9 +14,8 @@
 /* Zeroed, it is not held. */
 struct flight {
     bool held;
-    struct kept_fd file;
     uint64_t slot;
-    pid_t owner; /* a forked child does not end its parent's flight */
+    unsigned fork_count; /* a forked child does not end its parent's flight */
 };
 
 enum flight_result {

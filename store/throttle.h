@@ -17,7 +17,8 @@ struct throttle;
 struct ticket {
     bool queued;
     int64_t due_us;
-    int64_t epoch;
+    int64_t arrived_us;
+    uint64_t id;
 };
 
 /* Touches no file. `shared` may be NULL. NULL without memory. */

@@ -1,0 +1,138 @@
+#include "store/throttle.h"
+
+#include "store/turns/ledger.h"
+#include "util/clock.h"
+
+#include <stdlib.h>
+
+enum {
+    CONTENDED_PAUSE_US = 500,
+    GRACE_LEAST_US = 200000
+};
+
+struct throttle {
+    struct shared *shared;
+    struct ledger ledger;
+};
+
+struct asking {
+    struct pace pace;
+    struct claim claim;
+    int64_t wait_us;
+};
+
+struct throttle *throttle_open(const struct storage_config *config, struct shared *shared)
+{
+    struct throttle *throttle = calloc(1, sizeof *throttle);
+    if (throttle) {
+        throttle->shared = shared;
+        throttle->ledger.config = config;
+    }
+    return throttle;
+}
+
+void throttle_close(struct throttle *throttle)
+{
+    if (throttle)
+        ledger_close(&throttle->ledger);
+    free(throttle);
+}
+
+static bool read_hold(struct bucket *bucket, int64_t now_us, void *context)
+{
+    struct asking *asking = context;
+    asking->wait_us = bucket->level.held_us > now_us ? bucket->level.held_us - now_us : 0;
+    return false;
+}
+
+static bool claim_token(struct bucket *bucket, int64_t now_us, void *context)
+{
+    struct asking *asking = context;
+    asking->wait_us = bucket_claim(bucket, &asking->pace, &asking->claim, now_us);
+    return true;
+}
+
+static bool leave_queue(struct bucket *bucket, int64_t now_us, void *context)
+{
+    const struct ticket *ticket = context;
+    size_t before = bucket->waiting;
+    bucket_leave(bucket, ticket->id, now_us);
+    return bucket->waiting != before;
+}
+
+static bool extend_hold(struct bucket *bucket, int64_t now_us, void *context)
+{
+    const int64_t *until_us = context;
+    if (*until_us <= now_us || *until_us <= bucket->level.held_us)
+        return false;
+    bucket->level.held_us = *until_us;
+    return true;
+}
+
+static int64_t ask(struct throttle *throttle, const struct url *url, bucket_change *question,
+                   struct asking *asking)
+{
+    asking->wait_us = 0;
+    return ledger_update(&throttle->ledger, url->host, question, asking) ? asking->wait_us
+                                                                         : CONTENDED_PAUSE_US;
+}
+
+/* Unique enough among one host's waiters: the time in nanoseconds, and where the ticket lies. */
+static uint64_t new_ticket_id(const struct ticket *ticket)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return ((uint64_t)now.tv_sec << 30 | (uint64_t)now.tv_nsec) ^ (uint64_t)(uintptr_t)ticket << 20;
+}
+
+/* A program that drives its transfers slowly is given longer, or it would never keep a place. */
+static int64_t grace_after(int64_t lateness_us)
+{
+    int64_t grace_us = GRACE_LEAST_US + 2 * lateness_us;
+    return grace_us < GRACE_MOST_US ? grace_us : GRACE_MOST_US;
+}
+
+int64_t throttle_admit(struct throttle *throttle, const struct url *url,
+                       const struct rate_limit *limit, struct ticket *ticket)
+{
+    int64_t now_us = clock_mono_us();
+    if (!ticket->queued)
+        *ticket = (struct ticket){true, now_us, now_us, new_ticket_id(ticket)};
+    if (now_us < ticket->due_us)
+        return ticket->due_us - now_us;
+
+    struct asking asking = {
+        .claim = {ticket->id, ticket->arrived_us, grace_after(now_us - ticket->due_us)}};
+    if (limit)
+        asking.pace = pace_of(limit);
+    int64_t wait_us = ask(throttle, url, limit ? claim_token : read_hold, &asking);
+    if (wait_us)
+        ticket->due_us = clock_mono_us() + wait_us;
+    else
+        *ticket = (struct ticket){0};
+    return wait_us;
+}
+
+/* A place that cannot be given up at once expires by itself, as does one in the fleet's queue. */
+void throttle_leave(struct throttle *throttle, const struct url *url,
+                    const struct rate_limit *limit, struct ticket *ticket)
+{
+    if (ticket->queued && limit)
+        ledger_update(&throttle->ledger, url->host, leave_queue, ticket);
+    *ticket = (struct ticket){0};
+}
+
+void throttle_hold(struct throttle *throttle, const struct url *url, const struct rate_limit *limit,
+                   int64_t duration_ms)
+{
+    (void)limit;
+    if (duration_ms <= 0)
+        return;
+    int64_t now_us = clock_mono_us();
+    int64_t until_us = now_us + duration_ms * 1000;
+    /* The caller will not ask again, so this alone outwaits a lease. */
+    int64_t give_up_us = now_us + (int64_t)3 * LEASE_US;
+    while (!ledger_update(&throttle->ledger, url->host, extend_hold, &until_us) &&
+           clock_mono_us() < give_up_us)
+        clock_sleep_us(CONTENDED_PAUSE_US);
+}
