@@ -27,6 +27,8 @@ void entry_encode(struct buf *out, const struct entry *entry)
     buf_add(out, &entry->channel, sizeof entry->channel);
     buf_add(out, &entry->fields, sizeof entry->fields);
     buf_add(out, &entry->vary, sizeof entry->vary);
+    buf_add(out, &entry->language, sizeof entry->language);
+    buf_add(out, &entry->conditions, sizeof entry->conditions);
     buf_add(out, &entry->variant, sizeof entry->variant);
     wire_put_span(out, entry->url);
     wire_put_span(out, entry->method);
@@ -63,6 +65,8 @@ bool entry_decode(struct entry *entry, struct span record)
     wire_get_bytes(&in, &entry->channel, sizeof entry->channel);
     wire_get_bytes(&in, &entry->fields, sizeof entry->fields);
     wire_get_bytes(&in, &entry->vary, sizeof entry->vary);
+    wire_get_bytes(&in, &entry->language, sizeof entry->language);
+    wire_get_bytes(&in, &entry->conditions, sizeof entry->conditions);
     wire_get_bytes(&in, &entry->variant, sizeof entry->variant);
     entry->url = wire_get_span(&in);
     entry->method = wire_get_span(&in);

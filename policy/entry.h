@@ -11,10 +11,13 @@
 enum entry_flag {
     ENTRY_RECORDED = 1 << 0, /* stored by --record */
     ENTRY_STRICT = 1 << 1,   /* stored against the origin's word: the request's fields must match */
-    ENTRY_DECODED =
-        1 << 2,           /* libcurl undid a Content-Encoding, so the head describes other bytes */
-    ENTRY_FINAL = 1 << 3, /* the policy's `final` condition held */
+    ENTRY_DECODED = 1 << 2,  /* libcurl undid a Content-Encoding: the head is of other bytes */
+    ENTRY_FINAL = 1 << 3,    /* the policy's `final` condition held */
     ENTRY_SHAREABLE = 1 << 4, /* may go to the shared layer */
+    ENTRY_FORCED = 1 << 5,    /* stored under force_cache, which --offline remembers */
+    ENTRY_HEURISTIC = 1 << 6, /* stored under allow_heuristics, likewise */
+    ENTRY_COOKIES = 1 << 7,   /* holds a Set-Cookie field */
+    ENTRY_BOUND = 1 << 8,     /* a 206 or the like: answers only the same Range and validators */
 };
 
 struct entry {
@@ -36,9 +39,11 @@ struct entry {
     uint64_t fetch_us;     /* how long that took, which is what a hit saves */
     struct digest channel;
     struct digest fields;
-    struct digest vary;    /* of the request's values for the fields that Vary names */
-    struct digest variant; /* a new entry replaces the one with the same key and variant */
-    struct traits traits;  /* read from `head` by whatever makes or decodes the entry; not stored */
+    struct digest vary;       /* of the request's values for the fields that Vary names */
+    struct digest language;   /* Accept-Language's share of that, kept apart */
+    struct digest conditions; /* of the request's Range and validators */
+    struct digest variant;    /* a new entry replaces the one with the same key and variant */
+    struct traits traits; /* read from `head` by whatever makes or decodes the entry; not stored */
 };
 
 /* Appends the entry's portable form. */

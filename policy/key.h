@@ -31,7 +31,16 @@ bool fingerprint_make(struct fingerprint *print, const struct request *request,
 bool key_url_digest(struct digest *digest, const struct url *url, const struct policy *policy,
                     struct buf *scratch);
 
-/* The hash behind all of these, for bytes too long to carry, such as a CA bundle. */
+/* The hash behind all of these, for bytes too long to carry, such as a CA bundle. No bytes give
+ * zeros. */
 void digest_of(struct digest *digest, struct span bytes);
+
+static inline bool digest_equal(const struct digest *a, const struct digest *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
+
+/* Whether `key.ignore_headers` names the field. */
+bool key_ignores_field(const struct policy *policy, struct span name);
 
 #endif

@@ -109,6 +109,19 @@ struct span fields_media_type(struct span lines)
     return span_trim(span_cut(&value, ';'));
 }
 
+void fields_add_except(struct buf *out, struct span lines, field_test *unwanted,
+                       const void *context)
+{
+    struct span pending = lines;
+    for (struct field field; fields_next(&lines, &field);) {
+        if (unwanted(field.name, context)) {
+            buf_add(out, pending.ptr, (size_t)(field.raw.ptr - pending.ptr));
+            pending = lines;
+        }
+    }
+    buf_add_span(out, pending);
+}
+
 struct span head_blank_line(struct span head)
 {
     size_t length = 0;

@@ -47,6 +47,11 @@ bool name_is_among(struct span name, const struct span *names, size_t count);
 /* "text/html" of "text/html; charset=utf-8"; empty without a Content-Type. */
 struct span fields_media_type(struct span lines);
 
+/* Appends `lines` byte for byte, but for the fields that `unwanted` picks. */
+typedef bool field_test(struct span name, const void *context);
+void fields_add_except(struct buf *out, struct span lines, field_test *unwanted,
+                       const void *context);
+
 /* The blank line that ends `head`, "\r\n" or "\n"; empty if there is none. */
 struct span head_blank_line(struct span head);
 

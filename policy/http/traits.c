@@ -3,7 +3,7 @@
 #include "policy/http/date.h"
 #include "policy/http/fields.h"
 
-static uint32_t trait_of(struct span name)
+uint32_t trait_of(struct span name)
 {
     static const struct {
         struct span name;
@@ -17,6 +17,7 @@ static uint32_t trait_of(struct span name)
         {NAME("expires"), TRAIT_EXPIRES},
         {NAME("last-modified"), TRAIT_LAST_MODIFIED},
         {NAME("set-cookie"), TRAIT_SET_COOKIE},
+        {NAME("set-cookie2"), TRAIT_SET_COOKIE},
         {NAME("vary"), TRAIT_VARY},
     };
     for (size_t i = 0; i < COUNT_OF(known); i++)

@@ -24,6 +24,9 @@ struct traits {
     int64_t age_s;     /* 0 when Age is absent or invalid */
 };
 
+/* The trait that a field of this name gives, or 0. */
+uint32_t trait_of(struct span name);
+
 void traits_read(struct traits *traits, struct span head, int64_t received_ms);
 
 #endif

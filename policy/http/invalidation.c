@@ -1,0 +1,56 @@
+/* What a write makes untrue (RFC 9111 section 4.4). */
+#include "policy/caching.h"
+
+#include "policy/http/fields.h"
+#include "policy/http/wishes.h"
+
+static bool is_successful_write(struct span head, const struct inquiry *inquiry)
+{
+    int status = head_status(head);
+    struct wishes wishes;
+    wishes_read(&wishes, inquiry);
+    if (status < 200 || status >= 400 ||
+        (method_is_safe(inquiry->request->method) && !wishes.overrides_with_write) ||
+        inquiry->route->policy.mode == MODE_RECORD)
+        return false;
+    /* What `body_key` caches only reads. */
+    return inquiry->route->refusal != REASON_OK || request_refusal(inquiry) != REASON_OK;
+}
+
+/* The URL has its own route, and so its own rules for keys. Another origin's is left alone. */
+static bool digest_reference(struct digest *digest, struct span reference,
+                             const struct inquiry *inquiry, const struct config *config)
+{
+    const struct url *base = &inquiry->request->url;
+    struct buf text = {0};
+    struct url url;
+    bool found = url_resolve(&text, base, reference) && !text.failed &&
+                 url_parse(&url, buf_span(&text)) && url_same_origin(&url, base);
+    if (found) {
+        struct route route;
+        route_request(&route, config, &url);
+        found = key_url_digest(digest, &url, &route.policy, inquiry->scratch);
+    }
+    buf_free(&text);
+    return found;
+}
+
+size_t response_invalidates(struct digest urls[INVALIDATED_MOST], struct span head,
+                            const struct inquiry *inquiry, const struct config *config)
+{
+    static const struct span naming[INVALIDATED_MOST - 1] = {NAME("Location"),
+                                                             NAME("Content-Location")};
+    if (!is_successful_write(head, inquiry))
+        return 0;
+    size_t count = 0;
+    if (key_url_digest(&urls[count], &inquiry->request->url, &inquiry->route->policy,
+                       inquiry->scratch))
+        count++;
+    for (size_t i = 0; i < COUNT_OF(naming); i++) {
+        struct span reference;
+        if (fields_find(head, naming[i], &reference) &&
+            digest_reference(&urls[count], reference, inquiry, config))
+            count++;
+    }
+    return count;
+}
