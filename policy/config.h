@@ -51,12 +51,13 @@ struct routing;
 struct config {
     const char *path;        /* of cache.yaml */
     const char *environment; /* or NULL */
+    const char *key_file;    /* or NULL */
     const char *run_id;      /* or NULL */
     enum run_mode mode;
     bool verbose;
     struct storage_config storage;
     struct telemetry_config telemetry;
-    struct routing *routing; /* private to policy/ */
+    struct routing *routing; /* see policy/config/routing.h */
 };
 
 /*
@@ -65,6 +66,11 @@ struct config {
  * line, "FILE:LINE: cause" or "VARIABLE: cause", without a newline, to `error`.
  */
 struct config *config_load(char *const *envp, const char *shipped_path, struct buf *error);
+
+/* The same, but a file that lists no host is accepted: for commands that only look at the store. */
+struct config *config_load_for_store(char *const *envp, const char *shipped_path,
+                                     struct buf *error);
+
 void config_free(struct config *config);
 
 /* The mode alone, which holds even when the rest does not load. A value that cannot be read

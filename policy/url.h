@@ -45,7 +45,7 @@ bool url_param_is_secret(struct span name);
 /* Appends `reference` resolved against `base` (RFC 3986 section 5.2). */
 bool url_resolve(struct buf *out, const struct url *base, struct span reference);
 
-/* Matches a glob in which "*" spans any bytes, "/" included. */
+/* Matches a glob in which "*" spans any bytes, "/" included; "?" and "[a-z]" stand for one. */
 bool glob_matches(struct span pattern, struct span text);
 
 /* Also says what the first "*" took, which is as little as it can; empty without one. */

@@ -1,12 +1,31 @@
 /* What a URL's parts look like: globs, and the names of secret parameters. */
 #include "policy/url.h"
 
+/* How many bytes of `pattern` stand for the byte `c`: one, or a class such as "[0-9]"; else 0. */
+static size_t match_one(struct span pattern, char c)
+{
+    if (pattern.ptr[0] == c || pattern.ptr[0] == '?')
+        return 1;
+    const char *end = pattern.ptr[0] == '[' ? memchr(pattern.ptr, ']', pattern.len) : NULL;
+    if (!end || memchr(pattern.ptr, ':', (size_t)(end - pattern.ptr))) /* an IPv6 address */
+        return 0;
+    bool negated = pattern.ptr[1] == '!' || pattern.ptr[1] == '^', listed = false;
+    for (const char *at = pattern.ptr + 1 + negated; at < end; at++) {
+        const char *last = at + 2 < end && at[1] == '-' ? at + 2 : at;
+        listed |= c >= *at && c <= *last;
+        at = last;
+    }
+    return listed != negated ? (size_t)(end - pattern.ptr) + 1 : 0;
+}
+
 bool glob_capture(struct span pattern, struct span text, struct span *first_star)
 {
     /* Only the latest star ever needs to take more, so no input costs more than len * len. */
     size_t p = 0, t = 0, stars = 0, after_star = 0, star_end = 0;
     *first_star = (struct span){text.ptr, 0};
     while (t < text.len || p < pattern.len) {
+        size_t used =
+            p < pattern.len && t < text.len ? match_one(span_skip(pattern, p), text.ptr[t]) : 0;
         if (p < pattern.len && pattern.ptr[p] == '*') {
             if (stars++ == 0)
                 *first_star = span_take(span_skip(text, t), 0);
@@ -16,8 +35,8 @@ bool glob_capture(struct span pattern, struct span text, struct span *first_star
                 first_star->len += stars == 1 ? text.len - t : 0;
                 return true;
             }
-        } else if (p < pattern.len && t < text.len && pattern.ptr[p] == text.ptr[t]) {
-            p++;
+        } else if (used) {
+            p += used;
             t++;
         } else if (stars && star_end < text.len) {
             p = after_star;
