@@ -51,7 +51,9 @@ static struct config *load_config(const struct invocation *invocation)
     struct buf shipped = {0}, error = {0};
     buf_addf(&shipped, "%s/" INSTALL_CONFIG, invocation->command.directory);
     variables_release_pins();
-    struct config *config = config_load(environ, buf_str(&shipped), &error);
+    bool store_only = invocation->action && invocation->action->needs == NEEDS_STORE;
+    struct config *config =
+        (store_only ? config_load_for_store : config_load)(environ, buf_str(&shipped), &error);
     if (!config)
         report_config_error(invocation, &error);
     buf_free(&shipped);
@@ -80,7 +82,7 @@ int main(int argc, char **argv)
     if (status != 0)
         return status;
     invocation.command.directory = directory;
-    if (invocation.action && invocation.action->without_config)
+    if (invocation.action && invocation.action->needs == NEEDS_NOTHING)
         return run_command(&invocation);
 
     struct config *config = load_config(&invocation);

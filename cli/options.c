@@ -3,6 +3,7 @@
 #include "cli/options.h"
 
 #include "cli/variables.h"
+#include "policy/config/loader.h"
 #include "policy/units.h"
 
 #include <stdlib.h>
@@ -32,37 +33,13 @@ static bool takes_next_word(const struct option_spec *option)
     return option->value && !value_is_optional(option) && option->kind != OPTION_COMMAND;
 }
 
-/* How many letters must be inserted, removed or replaced. */
-static size_t edit_distance(struct span typed, struct span name)
-{
-    size_t row[32] = {0};
-    name = span_take(name, COUNT_OF(row) - 1);
-    for (size_t j = 0; j <= name.len; j++)
-        row[j] = j;
-    for (size_t i = 0; i < typed.len; i++) {
-        size_t diagonal = row[0]++;
-        for (size_t j = 1; j <= name.len; j++) {
-            size_t replaced = diagonal + (ascii_lower(typed.ptr[i]) != name.ptr[j - 1]);
-            size_t shifted = (row[j] < row[j - 1] ? row[j] : row[j - 1]) + 1;
-            diagonal = row[j];
-            row[j] = replaced < shifted ? replaced : shifted;
-        }
-    }
-    return row[name.len];
-}
-
 static const char *nearest_option(struct span typed)
 {
-    const char *nearest = NULL;
-    size_t least = typed.len < 4 ? 0 : typed.len < 7 ? 2 : 3;
-    for (size_t i = 0; i < option_count; i++) {
-        size_t distance = edit_distance(typed, span_of(option_specs[i].name));
-        if (distance < least) {
-            least = distance;
-            nearest = option_specs[i].name;
-        }
-    }
-    return nearest;
+    struct speller speller = {.wrong = typed};
+    for (size_t i = 0; i < option_count; i++)
+        speller_offer(&speller, span_of(option_specs[i].name));
+    buf_free(&speller.choices);
+    return speller.distance <= 2 && typed.len > 3 ? speller.nearest.ptr : NULL;
 }
 
 static int unknown_option(struct span name)

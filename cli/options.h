@@ -17,6 +17,13 @@ enum option_kind {
     OPTION_RUN
 };
 
+/* How much of the configuration a command needs. */
+enum config_need {
+    NEEDS_STORE, /* the file may list no host */
+    NEEDS_POLICY,
+    NEEDS_NOTHING
+};
+
 struct option_spec {
     const char *name;  /* with its dashes */
     const char *value; /* what it takes, as --help shows it; in brackets when optional */
@@ -27,10 +34,10 @@ struct option_spec {
     enum option_kind kind;
     enum run_mode mode;
     enum format extra_format; /* a command's third format, if any */
+    enum config_need needs;
     char letter;
-    char joiner;         /* repeatable: the value goes after this and what the variable holds */
-    bool filters;        /* a command that takes --since and --run */
-    bool without_config; /* a command that works whatever the configuration says */
+    char joiner;  /* repeatable: the value goes after this and what the variable holds */
+    bool filters; /* a command that takes --since and --run */
 };
 
 extern const struct option_spec option_specs[];

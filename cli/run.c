@@ -3,6 +3,7 @@
 #include "cli/report/summary.h"
 #include "cli/supervise.h"
 #include "cli/variables.h"
+#include "policy/config/values.h"
 #include "util/clock.h"
 
 #include <errno.h>
@@ -79,6 +80,13 @@ static int run_with_summary(const struct invocation *invocation)
     return status == 0 && invocation->summary_file ? reported : status;
 }
 
+static bool is_disabled(void)
+{
+    const char *value = variable_get("WITHCACHE_DISABLE");
+    bool on = false;
+    return value && (!bool_parse(span_of(value), &on) || on);
+}
+
 int run_program(const struct invocation *invocation)
 {
     const struct config *config = invocation->command.config;
@@ -87,8 +95,7 @@ int run_program(const struct invocation *invocation)
     if (stat(config->path, &file) == 0 && S_ISFIFO(file.st_mode))
         return fail("%s is a pipe, but each process reads the configuration anew; use a file",
                     config->path);
-    const char *disable = variable_get("WITHCACHE_DISABLE");
-    if (mode_is_offline(config->mode) && disable && strcmp(disable, "0") != 0)
+    if (mode_is_offline(config->mode) && is_disabled())
         return fail("WITHCACHE_DISABLE is set, so nothing would keep the program offline");
 
     choose_run_id();
