@@ -1,5 +1,6 @@
 #include "store/throttle.h"
 
+#include "store/shared/fleet_bucket.h"
 #include "store/turns/ledger.h"
 #include "util/clock.h"
 
@@ -52,6 +53,15 @@ static bool claim_token(struct bucket *bucket, int64_t now_us, void *context)
     return true;
 }
 
+/* Keeps the local bucket in step with the fleet's, for the moment that it has to take over. */
+static bool record_token(struct bucket *bucket, int64_t now_us, void *context)
+{
+    const struct asking *asking = context;
+    bucket_leave(bucket, asking->claim.id, now_us);
+    bucket_spend(bucket, &asking->pace, now_us);
+    return true;
+}
+
 static bool leave_queue(struct bucket *bucket, int64_t now_us, void *context)
 {
     const struct ticket *ticket = context;
@@ -75,6 +85,18 @@ static int64_t ask(struct throttle *throttle, const struct url *url, bucket_chan
     asking->wait_us = 0;
     return ledger_update(&throttle->ledger, url->host, question, asking) ? asking->wait_us
                                                                          : CONTENDED_PAUSE_US;
+}
+
+static int64_t ask_fleet(struct throttle *throttle, const struct url *url, struct asking *asking)
+{
+    int64_t wait_us = ask(throttle, url, read_hold, asking);
+    if (wait_us)
+        return wait_us;
+    if (!fleet_bucket_claim(throttle->shared, url->host, &asking->pace, &asking->claim, &wait_us))
+        return ask(throttle, url, claim_token, asking);
+    if (!wait_us)
+        ask(throttle, url, record_token, asking);
+    return wait_us;
 }
 
 /* Unique enough among one host's waiters: the time in nanoseconds, and where the ticket lies. */
@@ -105,7 +127,9 @@ int64_t throttle_admit(struct throttle *throttle, const struct url *url,
         .claim = {ticket->id, ticket->arrived_us, grace_after(now_us - ticket->due_us)}};
     if (limit)
         asking.pace = pace_of(limit);
-    int64_t wait_us = ask(throttle, url, limit ? claim_token : read_hold, &asking);
+    int64_t wait_us = limit && limit->shared && fleet_bucket_exists(throttle->shared)
+                          ? ask_fleet(throttle, url, &asking)
+                          : ask(throttle, url, limit ? claim_token : read_hold, &asking);
     if (wait_us)
         ticket->due_us = clock_mono_us() + wait_us;
     else
@@ -125,7 +149,6 @@ void throttle_leave(struct throttle *throttle, const struct url *url,
 void throttle_hold(struct throttle *throttle, const struct url *url, const struct rate_limit *limit,
                    int64_t duration_ms)
 {
-    (void)limit;
     if (duration_ms <= 0)
         return;
     int64_t now_us = clock_mono_us();
@@ -135,4 +158,6 @@ void throttle_hold(struct throttle *throttle, const struct url *url, const struc
     while (!ledger_update(&throttle->ledger, url->host, extend_hold, &until_us) &&
            clock_mono_us() < give_up_us)
         clock_sleep_us(CONTENDED_PAUSE_US);
+    if (limit && limit->shared)
+        fleet_bucket_hold(throttle->shared, url->host, duration_ms * 1000);
 }
