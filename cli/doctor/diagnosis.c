@@ -163,8 +163,8 @@ static const struct finding *judge_native(struct diagnosis *diagnosis, const cha
         return judge_family(diagnosis, path, family);
     if (links)
         return &linked;
-    /* One of curl_easy_strerror()'s texts, the same in every release. */
-    if (binary_find(binary, SPAN("A libcurl function was given a bad argument")).len > 0)
+    /* One of curl_easy_strerror()'s texts, which every copy of libcurl carries. */
+    if (binary_find(binary, SPAN("Failed to open/read local data from file/application")).len > 0)
         return &embedded;
     if (binary_find(binary, SPAN("libcurl.so")).len > 0 ||
         binary_find(binary, SPAN("libcurl-gnutls.so")).len > 0)
