@@ -1,18 +1,18 @@
 #include "policy/reason.h"
 
 static const struct {
-    const char *token;
+    struct span token;
     const char *meaning;
     const char *advice;
 } reasons[REASON_COUNT] = {
-#define REASON(name, token, meaning, advice) {token, meaning, advice},
+#define REASON(name, token, meaning, advice) {{token, sizeof(token) - 1}, meaning, advice},
 #include "policy/reason.tbl"
 #undef REASON
 };
 
 const char *reason_token(enum reason reason)
 {
-    return reasons[reason].token;
+    return reasons[reason].token.ptr;
 }
 
 const char *reason_meaning(enum reason reason)
@@ -23,4 +23,12 @@ const char *reason_meaning(enum reason reason)
 const char *reason_advice(enum reason reason)
 {
     return reasons[reason].advice;
+}
+
+enum reason reason_from_token(struct span token)
+{
+    enum reason reason = 0;
+    while (reason < REASON_COUNT && !span_equal(token, reasons[reason].token))
+        reason++;
+    return reason;
 }

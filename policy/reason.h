@@ -5,6 +5,8 @@
 #ifndef POLICY_REASON_H
 #define POLICY_REASON_H
 
+#include "util/span.h"
+
 enum reason {
 #define REASON(name, token, meaning, advice) REASON_##name,
 #include "policy/reason.tbl"
@@ -17,5 +19,8 @@ const char *reason_meaning(enum reason reason);
 
 /* The setting that would change the outcome; "" when there is none. */
 const char *reason_advice(enum reason reason);
+
+/* REASON_COUNT for a token that this build does not know. */
+enum reason reason_from_token(struct span token);
 
 #endif

@@ -11,6 +11,12 @@
 #include "policy/config.h"
 #include "store/notice.h"
 
+#include <sys/stat.h>
+#include <sys/types.h>
+
+/* The private logs of the enclosing --summary runs, joined by ":". Each gets a copy of a line. */
+#define SUMMARY_LOGS_VARIABLE "WITHCACHE_SUMMARY_LOGS"
+
 enum record_type {
     RECORD_ATTEMPT,
     RECORD_REFRESH,
@@ -65,7 +71,13 @@ struct event_log *event_log_open(const struct config *config, const char *progra
                                  const char *helper);
 void event_log_close(struct event_log *log);
 
-/* Appends the line, and under -v describes it on stderr. */
+/*
+ * Says what descriptor 2 was when the program started; NULL if it was closed. Nothing is written to
+ * it while it is anything else. Without this call, what event_log_open() found there counts.
+ */
+void event_log_expect_stderr(struct event_log *log, const struct stat *at_start);
+
+/* Appends the line, and under -v describes it on stderr. May change errno. */
 void event_log_write(struct event_log *log, const struct event *event);
 
 const char *event_log_run_id(const struct event_log *log);

@@ -41,7 +41,7 @@ static bool word_is_plain(uint64_t word)
     return !(flagged & EACH_BYTE(0x80));
 }
 
-static size_t count_plain(struct span text)
+size_t escape_count_plain(struct span text)
 {
     size_t count = 0;
     for (uint64_t word; text.len - count >= sizeof word; count += sizeof word) {
@@ -85,7 +85,7 @@ char *escape_json(char *out, size_t room, struct span text)
 {
     if (text.len == 0)
         return out;
-    if (text.len <= room && count_plain(text) == text.len)
+    if (text.len <= room && escape_count_plain(text) == text.len)
         return mempcpy(out, text.ptr, text.len);
 
     const struct span ellipsis = SPAN("...");
@@ -116,7 +116,7 @@ void escape_add_text(struct buf *out, struct span text)
 {
     while (text.len) {
         uint32_t c;
-        size_t length = count_plain(text);
+        size_t length = escape_count_plain(text);
         if (length == 0) {
             length = utf8_decode(text, &c);
             if (steers_display(c))

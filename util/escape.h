@@ -7,6 +7,9 @@
 /* The length of the UTF-8 character that starts `text`, or 0 if none does. `text` is not empty. */
 size_t utf8_decode(struct span text, uint32_t *code_point);
 
+/* How many bytes at the start are printable ASCII other than a quote or a backslash. */
+size_t escape_count_plain(struct span text);
+
 /* The most that escape_json() makes of one byte. */
 enum {
     ESCAPE_JSON_GROWTH = 6
