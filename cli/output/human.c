@@ -33,6 +33,19 @@ struct human human_count(uint64_t count)
     return human;
 }
 
+struct human human_short_count(uint64_t count)
+{
+    if (count < 10000)
+        return human_count(count);
+    struct human human = {""};
+    double value = (double)count / 1000;
+    const char *unit = "kMGTPE";
+    for (; value >= 999.5; unit++)
+        value /= 1000;
+    add(&human, "%.*f%c", value < 99.95, value, *unit);
+    return human;
+}
+
 struct human human_plural(uint64_t count, const char *one, const char *many)
 {
     struct human human = human_count(count);

@@ -16,6 +16,9 @@ struct human human_count(uint64_t count); /* 1,234,567 */
 struct human human_size(uint64_t bytes);  /* 512 B, 4.5 KB, 120 MB: powers of 1024 */
 struct human human_percent(double share); /* 87.5% from 0.875 */
 
+/* In five columns: 9,999, 12.3k, 450k, 1.2M. */
+struct human human_short_count(uint64_t count);
+
 /* "1 entry", "2,000 entries". */
 struct human human_plural(uint64_t count, const char *one, const char *many);
 
