@@ -10,7 +10,7 @@ IN_PARALLEL = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
 test:
 	@scripts/deps build test
-	@$(MAKE) -s $(IN_PARALLEL) all unit
+	@$(MAKE) -s $(IN_PARALLEL) all unit s3rver
 	@$(MAKE) --no-print-directory e2e
 
 e2e: all

@@ -2,4 +2,4 @@
 
 import pytest
 
-pytest.register_assert_rewrite("support.cache")
+pytest.register_assert_rewrite("support.cache", "support.compare")

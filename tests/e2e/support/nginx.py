@@ -36,6 +36,7 @@ http {{
             proxy_buffer_size 64k;
             proxy_buffers 4 64k;
             proxy_redirect off;
+            add_trailer X-Checksum $upstream_http_x_send_trailer;
         }}
     }}
 }}
@@ -43,7 +44,8 @@ http {{
 
 
 class Http2Front:
-    """Count requests at `origin`. nginx adds Server, and Date where the origin gives none."""
+    """Count requests at `origin`. nginx adds Server, and Date where the origin gives none. It
+    drops trailers, but repeats the header X-Send-Trailer as the trailer X-Checksum."""
 
     def __init__(self, directory: Path, origin: Origin, ca: Authority) -> None:
         self.origin = origin

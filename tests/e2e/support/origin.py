@@ -157,12 +157,12 @@ class Origin:
     """`requests` lists each request from the moment it has arrived whole."""
 
     def __init__(self, tls: Optional[ssl.SSLContext] = None, address: str = "127.0.0.1",
-                 unix_socket: Optional[Path] = None) -> None:
+                 port: int = 0, unix_socket: Optional[Path] = None) -> None:
         self.requests: list[Request] = []
         self.connections = 0
         self._tls = tls
         self._unix_socket = unix_socket
-        self._reserved = ReservedPort(address)
+        self._reserved = ReservedPort(address, port)
         self._routes: dict[str, list[Answer]] = {}
         self._lock = threading.Lock()
         self._open: set[socket.socket] = set()

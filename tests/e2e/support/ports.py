@@ -9,11 +9,11 @@ class ReservedPort:
     The kernel gives the port to no one else, also while that server is stopped.
     """
 
-    def __init__(self, address: str = "127.0.0.1") -> None:
+    def __init__(self, address: str = "127.0.0.1", number: int = 0) -> None:
         self.address = address
         self._holder = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET)
         self._holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        self._holder.bind((address, 0))
+        self._holder.bind((address, number))
         self.number: int = self._holder.getsockname()[1]
 
     def accepts(self) -> bool:

@@ -1,0 +1,6 @@
+file(DOWNLOAD "${URL}" download.txt STATUS status)
+list(GET status 0 code)
+if(NOT code EQUAL 0)
+    message(FATAL_ERROR "${status}")
+endif()
+execute_process(COMMAND cat download.txt)
