@@ -1,5 +1,10 @@
 #include "policy/http/fields.h"
 
+/* Bounds the search for a closing quote, which a list of open ones would make quadratic. */
+enum {
+    QUOTED_STRING_MOST = 1024
+};
+
 static bool starts_with_space(struct span text)
 {
     return text.len && (text.ptr[0] == ' ' || text.ptr[0] == '\t');
@@ -47,22 +52,26 @@ bool fields_find(struct span lines, struct span name, struct span *value)
     return next_named(&lines, name, value ? value : &unwanted);
 }
 
+/* Where the quoted string that opens at `start` closes. A quote that never does counts as an
+ * ordinary character, so that it cannot hide the members after it, such as no-store. */
+static size_t closing_quote(struct span list, size_t start)
+{
+    for (size_t at = start + 1; at < list.len && at - start < QUOTED_STRING_MOST; at++) {
+        if (list.ptr[at] == '"')
+            return at;
+        if (list.ptr[at] == '\\')
+            at++;
+    }
+    return start;
+}
+
 static size_t member_length(struct span list)
 {
-    bool quoted = false;
-    for (size_t at = 0; at < list.len; at++) {
-        char c = list.ptr[at];
-        if (c == '"')
-            quoted = !quoted;
-        else if (quoted && c == '\\')
-            at++;
-        else if (!quoted && c == ',')
-            return at;
-    }
-    if (!quoted)
-        return list.len;
-    /* A quote that never closes must not hide the members after it, such as no-store. */
-    return span_cut(&list, ',').len;
+    size_t at = 0;
+    for (; at < list.len && list.ptr[at] != ','; at++)
+        if (list.ptr[at] == '"')
+            at = closing_quote(list, at);
+    return at;
 }
 
 bool list_next(struct span *list, struct span *member)

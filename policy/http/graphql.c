@@ -95,8 +95,6 @@ static bool json_may_write(struct operation operation, json_t *body)
 static bool text_may_write(struct operation operation, struct span body, struct buf *scratch)
 {
     note_form(&operation, body, scratch);
-    if (operation.has_query && !operation.has_other)
-        return false;
     return may_write(operation) || could_be_mutation(body) ||
            span_contains_nocase(body, SPAN("\\u00")) ||
            span_contains_nocase(body, SPAN("persistedQuery"));
