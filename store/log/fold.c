@@ -15,6 +15,7 @@ enum {
     NAP_US = 200000,
     REQUEST_STEP_BYTES = 64 << 10,
     HELPER_STEP_BYTES = 8 << 20,
+    WORTH_A_SYNC_BYTES = 1 << 20, /* smaller files can come faster than a disk syncs */
 };
 
 /* Returns the locked `due` file; -1 if there is no work, or another process has it in hand. */
@@ -48,6 +49,7 @@ static bool fold_part(struct series *series, int fd, uint64_t size, enum fold_pa
 {
     uint64_t number = series->numbers[0];
     bool in_helper = pace == FOLD_IN_HELPER;
+    bool synced = in_helper && size >= WORTH_A_SYNC_BYTES;
     struct totals totals;
     bool folded = totals_load(&totals, series);
     struct scan scan = {fd, totals.number == number ? totals.offset : 0, size,
@@ -56,11 +58,11 @@ static bool fold_part(struct series *series, int fd, uint64_t size, enum fold_pa
     totals.tally.damaged += scan.damaged;
     totals.number = number;
     totals.offset = scan.offset;
-    folded = folded && totals_save(&totals, series, in_helper);
+    folded = folded && totals_save(&totals, series, synced);
     if (folded && scan.offset >= size) {
         totals.number = 0;
         folded =
-            unlink(series_rotated(series, number)) == 0 && totals_save(&totals, series, in_helper);
+            unlink(series_rotated(series, number)) == 0 && totals_save(&totals, series, synced);
     }
     tally_free(&totals.tally);
     return folded;
