@@ -54,7 +54,8 @@ static bool overlay_environment(struct loader *loader, struct node *root)
         names[list->count++] = environment->name.ptr;
     list->names = names;
 
-    struct span name = span_of(env_get_filled(loader->envp, "WITHCACHE_ENV"));
+    struct span name = span_of(loader->environment ? loader->environment
+                                                   : env_get_filled(loader->envp, "WITHCACHE_ENV"));
     if (!name.len)
         return true;
     struct node *chosen = node_find(environments, name);
@@ -84,8 +85,8 @@ static bool run_steps(struct loader *loader, const char *shipped_path, bool need
         return false;
     struct node *root = read_document(loader);
     return root && check_tree(loader, root, IN_FILE) && overlay_environment(loader, root) &&
-           variables_overlay(loader, root) && storage_build(loader, root) &&
-           routing_build(loader, root) && (!needs_host || check_some_host_is_cached(loader, root));
+           variables_overlay(loader, root) && routing_build(loader, root) &&
+           storage_build(loader, root) && (!needs_host || check_some_host_is_cached(loader, root));
 }
 
 /* Names and values come from the user, yet the error must be one line and safe on a terminal. */
@@ -98,36 +99,47 @@ static void finish_error(struct buf *error, size_t start)
             error->data[i] = '?';
 }
 
-static struct config *load(char *const *envp, const char *shipped_path, bool needs_host,
-                           struct buf *error)
+static struct config *load(struct loader *loader, const char *shipped_path, bool needs_host)
 {
-    size_t start = error->len;
+    size_t start = loader->error->len;
     struct config *config = calloc(1, sizeof *config);
     if (config)
         config->routing = calloc(1, sizeof *config->routing);
     bool loaded = false;
     if (config && config->routing) {
-        struct loader loader = {
-            .config = config, .kept = &config->routing->arena, .envp = envp, .error = error};
-        loaded = run_steps(&loader, shipped_path, needs_host);
-        arena_free(&loader.scratch);
-        buf_free(&loader.text);
+        loader->config = config;
+        loader->kept = &config->routing->arena;
+        loaded = run_steps(loader, shipped_path, needs_host);
+        arena_free(&loader->scratch);
+        buf_free(&loader->text);
     }
     if (loaded)
         return config;
-    finish_error(error, start);
+    finish_error(loader->error, start);
     config_free(config);
     return NULL;
 }
 
 struct config *config_load(char *const *envp, const char *shipped_path, struct buf *error)
 {
-    return load(envp, shipped_path, true, error);
+    return load(&(struct loader){.envp = envp, .error = error}, shipped_path, true);
 }
 
 struct config *config_load_for_store(char *const *envp, const char *shipped_path, struct buf *error)
 {
-    return load(envp, shipped_path, false, error);
+    return load(&(struct loader){.envp = envp, .error = error}, shipped_path, false);
+}
+
+enum config_verdict config_try_environment(char *const *envp, const char *shipped_path,
+                                           const char *environment, struct buf *error)
+{
+    struct loader loader = {.envp = envp, .error = error, .environment = environment};
+    struct config *config = load(&loader, shipped_path, true);
+    enum config_verdict verdict = config                  ? CONFIG_LOADS
+                                  : loader.blames_machine ? CONFIG_FAILS_HERE
+                                                          : CONFIG_IS_INVALID;
+    config_free(config);
+    return verdict;
 }
 
 void config_free(struct config *config)

@@ -71,6 +71,16 @@ struct config *config_load(char *const *envp, const char *shipped_path, struct b
 struct config *config_load_for_store(char *const *envp, const char *shipped_path,
                                      struct buf *error);
 
+enum config_verdict {
+    CONFIG_LOADS,
+    CONFIG_FAILS_HERE, /* for want of a variable or a key file, which another machine may have */
+    CONFIG_IS_INVALID
+};
+
+/* Whether config_load() would succeed with another environment. */
+enum config_verdict config_try_environment(char *const *envp, const char *shipped_path,
+                                           const char *environment, struct buf *error);
+
 void config_free(struct config *config);
 
 /* The mode alone, which holds even when the rest does not load. A value that cannot be read

@@ -28,9 +28,9 @@ static const struct host *find_host(const struct routing *routing, const struct 
     for (;;) {
         const struct host *host = NULL;
         if (port_length)
-            host = table_get(&routing->by_name, (struct span){name.ptr, name.len + port_length});
+            host = name_map_get(&routing->by_name, (struct span){name.ptr, name.len + port_length});
         if (!host)
-            host = table_get(&routing->by_name, name);
+            host = name_map_get(&routing->by_name, name);
         if (host || !routing->has_wildcards || name.len < 2)
             return host;
         const char *dot = memchr(name.ptr + 1, '.', name.len - 1);
@@ -217,15 +217,32 @@ static bool mode_caches_everything(enum run_mode mode)
     return mode == MODE_RECORD || mode == MODE_REPLAY;
 }
 
+static const struct status_set any_status = {.any = true};
+
+static const struct {
+    enum config_key_id key;
+    union value value;
+} recording_policy[] = {
+    {CONFIG_CACHE, {.flag = true}},
+    {CONFIG_STATUSES, {.pointer = &any_status}},
+    {CONFIG_BODY_KEY, {.flag = true}},
+    {CONFIG_CACHE_PRIVATE, {.flag = true}},
+    {CONFIG_SET_COOKIE, {.small = SET_COOKIE_KEEP}},
+    {CONFIG_FINAL, {.pointer = NULL}},
+};
+
 static void apply_recording_policy(struct policy *policy)
 {
-    static const struct status_set any_status = {.any = true};
-    policy->cacheable_statuses = &any_status;
-    policy->cacheable_methods = default_policy.cacheable_methods;
-    policy->body_key = true;
-    policy->cache_private = true;
-    policy->set_cookie = SET_COOKIE_KEEP;
-    policy->final = NULL;
+    for (size_t i = 0; i < COUNT_OF(recording_policy); i++)
+        config_key_store(&config_keys[recording_policy[i].key], policy, &recording_policy[i].value);
+}
+
+bool route_mode_decides(enum run_mode mode, enum config_key_id key)
+{
+    for (size_t i = 0; i < COUNT_OF(recording_policy); i++)
+        if (recording_policy[i].key == key)
+            return mode_caches_everything(mode);
+    return false;
 }
 
 static enum reason refusal_in_mode(const struct config *config, const struct position *position)

@@ -8,7 +8,7 @@ struct builder {
     struct loader *loader;
     struct routing *routing;
     const struct node *tier_nodes;
-    struct table tiers;
+    struct name_map tiers;
 };
 
 static bool read_tiered_level(struct builder *builder, const struct node *mapping,
@@ -21,7 +21,7 @@ static bool read_tiered_level(struct builder *builder, const struct node *mappin
         if (!setting)
             return false;
         struct span name = span_of(setting->value.text);
-        level->tier = table_get(&builder->tiers, name);
+        level->tier = name_map_get(&builder->tiers, name);
         level->tier_name = name.ptr;
         if (!level->tier) {
             refuse(loader, tier->source, "unknown tier %s", quoted(loader, name));
@@ -38,7 +38,7 @@ static bool read_tiers(struct builder *builder)
         struct policy policy = builder->routing->base;
         struct level *tier = arena_alloc(loader->kept, sizeof *tier);
         if (!tier || !level_read(loader, node, tier, &policy) ||
-            !table_put(&builder->tiers, &loader->scratch, node->name, tier))
+            !name_map_put(&builder->tiers, &loader->scratch, node->name, tier))
             return false;
         builder->routing->tier_count++;
     }
@@ -129,7 +129,7 @@ static bool index_host(struct routing *routing, struct host *host)
     routing->has_ports |= parts.port.len > 0;
     routing->has_wildcards |= parts.wildcard;
     routing->host_count++;
-    return table_put(&routing->by_name, &routing->arena, name, host);
+    return name_map_put(&routing->by_name, &routing->arena, name, host);
 }
 
 static bool read_hosts(struct builder *builder, const struct node *hosts)

@@ -14,7 +14,7 @@ struct reader {
     struct span text;
     yaml_parser_t parser;
     yaml_event_t event;
-    struct table anchors;
+    struct name_map anchors;
     size_t nodes;
     size_t aliased_bytes;
 };
@@ -44,6 +44,8 @@ static const char *syntax_advice(struct span line)
         return "; indent with spaces, not tabs";
     if (span_starts(content, SPAN("*")) || span_contains_nocase(content, SPAN(": *")))
         return "; put quotes around text that starts with *";
+    if (span_starts(content, SPAN("[")) && span_contains_nocase(content, SPAN("::")))
+        return "; put quotes around an IPv6 address";
     if (span_contains_nocase(content, SPAN("${")))
         return "; put quotes around text with ${...} inside { } or [ ]";
     return "";
@@ -90,7 +92,7 @@ static bool within_limits(struct reader *reader, unsigned depth)
 static struct node *copy_node(struct reader *reader, const struct node *original, unsigned depth)
 {
     reader->aliased_bytes += original->name.len + original->text.len;
-    if (!within_limits(reader, depth))
+    if (!within_limits(reader, depth + (original->kind > NODE_SCALAR)))
         return NULL;
     struct node *copy = node_new(reader->loader, original->kind, original->source);
     if (!copy)
@@ -108,7 +110,7 @@ static struct node *copy_node(struct reader *reader, const struct node *original
 static struct node *read_alias(struct reader *reader, unsigned depth)
 {
     struct span name = span_of((const char *)reader->event.data.alias.anchor);
-    const struct node *original = table_get(&reader->anchors, name);
+    const struct node *original = name_map_get(&reader->anchors, name);
     if (original)
         return copy_node(reader, original, depth);
     refuse(reader->loader, here(reader), "the alias %s names no anchor that ends before it",
@@ -237,7 +239,7 @@ static struct node *read_node(struct reader *reader, unsigned depth)
             return NULL;
     }
     if (node && anchor.len &&
-        !(anchor.ptr && table_put(&reader->anchors, &loader->scratch, anchor, node)))
+        !(anchor.ptr && name_map_put(&reader->anchors, &loader->scratch, anchor, node)))
         return NULL;
     return node;
 }

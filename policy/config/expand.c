@@ -51,6 +51,7 @@ static bool add_expanded(struct loader *loader, struct span text, struct source 
         text = span_skip(text, inside.len + 1);
 
         const char *value = env_get(loader->envp, name);
+        loader->blames_machine = !(value && *value) && !has_default;
         if (value && *value)
             buf_add_str(&loader->text, value);
         else if (!has_default)

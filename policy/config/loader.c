@@ -116,7 +116,8 @@ void speller_offer(struct speller *speller, struct span choice)
         (span_contains_nocase(choice, speller->wrong) ||
          span_starts_nocase(speller->wrong, choice)))
         distance = least(distance, 2);
-    if (speller->offered == 0 || distance < speller->distance) {
+    if (speller->offered == 0 || distance < speller->distance ||
+        (distance == speller->distance && span_starts_nocase(speller->wrong, choice))) {
         speller->nearest = choice;
         speller->distance = distance;
     }

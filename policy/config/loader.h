@@ -20,7 +20,9 @@ struct loader {
     struct arena *kept;   /* lives as long as the configuration */
     struct arena scratch; /* until the load ends */
     char *const *envp;
+    const char *environment; /* in place of WITHCACHE_ENV, or NULL */
     struct buf *error;
+    bool blames_machine;           /* the error is an unset variable or a key file, not the text */
     struct buf text;               /* working space */
     bool pinned[CONFIG_KEY_COUNT]; /* a variable such as WITHCACHE_TTL beats the whole file */
 };

@@ -35,7 +35,7 @@ bool node_add(struct loader *loader, struct node *parent, struct node *child)
         parent->index = arena_alloc(&loader->scratch, sizeof *parent->index);
     for (; unindexed; unindexed = unindexed->next)
         if (!parent->index ||
-            !table_put(parent->index, &loader->scratch, unindexed->name, unindexed))
+            !name_map_put(parent->index, &loader->scratch, unindexed->name, unindexed))
             return false;
     return true;
 }
@@ -52,7 +52,7 @@ struct node *node_take_children(struct node *parent)
 struct node *node_find(const struct node *mapping, struct span name)
 {
     if (mapping && mapping->index)
-        return table_get(mapping->index, name);
+        return name_map_get(mapping->index, name);
     for (struct node *member = node_first(mapping); member; member = member->next)
         if (span_equal(member->name, name))
             return member;
@@ -76,8 +76,6 @@ struct node *node_wrap(struct loader *loader, struct span name, struct node *chi
 
 bool node_overlay(struct loader *loader, struct node *base, struct node *over)
 {
-    if (base->kind == NODE_MAPPING && over->kind == NODE_NULL)
-        return true;
     if (base->kind != NODE_MAPPING || over->kind != NODE_MAPPING) {
         over->name = base->name;
         over->next = base->next;

@@ -23,7 +23,7 @@ struct node {
     struct span text;
     const struct config_key *key; /* set by check_tree() */
     struct node *first, *last, *next;
-    struct table *index; /* the children by name, once they are many */
+    struct name_map *index; /* the children by name, once they are many */
 };
 
 /* `parent` may be NULL. */

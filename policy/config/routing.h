@@ -6,8 +6,8 @@
 #ifndef POLICY_CONFIG_ROUTING_H
 #define POLICY_CONFIG_ROUTING_H
 
+#include "policy/config/name_map.h"
 #include "policy/config/schema.h"
-#include "policy/config/table.h"
 #include "policy/route.h"
 
 struct source {
@@ -69,7 +69,7 @@ struct routing {
     struct level controller;
     struct rule *rules;
     struct host *hosts;
-    struct table by_name; /* ".example.org" stands for "*.example.org" */
+    struct name_map by_name; /* ".example.org" stands for "*.example.org" */
     bool has_ports, has_wildcards;
     bool cache_by_default;
     bool cache_artifacts;
@@ -108,6 +108,9 @@ void route_at(struct route *route, const struct config *config, const struct pos
 /* The setting that decides a policy key there; NULL when its default holds. */
 const struct setting *route_setting(const struct config *config, const struct position *position,
                                     enum config_key_id key);
+
+/* Whether the mode overrules what the configuration says of a key. */
+bool route_mode_decides(enum run_mode mode, enum config_key_id key);
 
 /* Whether some role or rule of the host is cached, were there no global rules. */
 bool host_has_cached_route(const struct routing *routing, const struct host *host);

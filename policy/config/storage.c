@@ -75,6 +75,7 @@ static bool read_secret(struct loader *loader)
         explicit_bzero(secret.data, secret.len);
     buf_free(&secret);
     buf_free(&what);
+    loader->blames_machine = !config->storage.secret.ptr;
     return config->storage.secret.ptr;
 }
 

@@ -116,7 +116,7 @@ static bool overlay_host_list(struct loader *loader, struct node *root)
         struct span overrides = span_trim(span_cut(&list, ';'));
         if (!overrides.len)
             continue;
-        if (!contains(overrides, '='))
+        if (!contains(overrides, '=') || overrides.ptr[overrides.len - 1] == '=')
             return refuse(loader, source,
                           "%s is not HOST=KEY:VALUE or HOST:ROLE=KEY:VALUE, as in "
                           "example.org=ttl_s:60",
