@@ -43,7 +43,7 @@ static void fit_widths(struct table *table)
 static size_t add_shortened(struct buf *line, struct span text, size_t width, size_t room)
 {
     size_t head_room = (room - 2) / 2, used = 0, length;
-    for (;; text = span_skip(text, length)) {
+    for (; text.len; text = span_skip(text, length)) {
         size_t step = terminal_character_width(text, &length);
         if (used + step > head_room)
             break;
@@ -53,7 +53,7 @@ static size_t add_shortened(struct buf *line, struct span text, size_t width, si
     }
     buf_add_str(line, "..");
     used += 2;
-    for (; used + width > room; text = span_skip(text, length))
+    for (; text.len && used + width > room; text = span_skip(text, length))
         width -= terminal_character_width(text, &length);
     buf_add_span(line, text);
     return used + width;

@@ -15,35 +15,35 @@ enum {
 };
 
 static const struct {
-    enum counter counter;
     const char *label;
+    enum counter counter;
     enum style style;
     bool always;
     enum counter part;
     const char *part_label;
 } outcomes[] = {
-    {COUNT_HITS, "Hits", STYLE_GOOD, true, COUNT_STALE, "stale"},
-    {COUNT_REVALIDATIONS, "Revalidated", STYLE_GOOD, false, COUNTERS, NULL},
-    {COUNT_MISSES, "Misses", STYLE_WARN, true, COUNT_STORED, "stored"},
-    {COUNT_BYPASSED, "Bypassed", STYLE_DIM, false, COUNTERS, NULL},
-    {COUNT_OFFLINE_MISSES, "Offline misses", STYLE_BAD, false, COUNTERS, NULL},
-    {COUNT_ERRORS, "Errors", STYLE_BAD, false, COUNTERS, NULL},
+    {"Hits", COUNT_HITS, STYLE_GOOD, true, COUNT_STALE, "stale"},
+    {"Revalidated", COUNT_REVALIDATIONS, STYLE_GOOD, false, COUNTERS, NULL},
+    {"Misses", COUNT_MISSES, STYLE_WARN, true, COUNT_STORED, "stored"},
+    {"Bypassed", COUNT_BYPASSED, STYLE_DIM, false, COUNTERS, NULL},
+    {"Offline misses", COUNT_OFFLINE_MISSES, STYLE_BAD, false, COUNTERS, NULL},
+    {"Errors", COUNT_ERRORS, STYLE_BAD, false, COUNTERS, NULL},
 };
 
 static const struct measure {
-    enum counter counter;
     const char *title;
+    enum counter counter;
     bool always;
     size_t width;
 } measures[] = {
-    {COUNT_REQUESTS, "REQS", true, FIGURE_WIDTH},
-    {COUNT_HITS, "HITS", true, FIGURE_WIDTH},
-    {COUNT_REVALIDATIONS, "REVAL", false, FIGURE_WIDTH},
-    {COUNT_STALE, "STALE", false, FIGURE_WIDTH},
-    {COUNT_STORED, "STORED", true, 6},
-    {COUNT_OFFLINE_MISSES, "OFFLINE", false, 7},
-    {COUNT_BYTES_SAVED, "SAVED", true, 7},
-    {COUNT_TIME_SAVED, "TIME", true, 7},
+    {"REQS", COUNT_REQUESTS, true, FIGURE_WIDTH},
+    {"HITS", COUNT_HITS, true, FIGURE_WIDTH},
+    {"REVAL", COUNT_REVALIDATIONS, false, FIGURE_WIDTH},
+    {"STALE", COUNT_STALE, false, FIGURE_WIDTH},
+    {"STORED", COUNT_STORED, true, 6},
+    {"OFFLINE", COUNT_OFFLINE_MISSES, false, 7},
+    {"SAVED", COUNT_BYTES_SAVED, true, 7},
+    {"TIME", COUNT_TIME_SAVED, true, 7},
 };
 
 static struct human show_counter(const struct counts *counts, enum counter counter)

@@ -52,9 +52,14 @@ static const char *other_path(struct series *series)
     return series->other.failed ? "" : buf_str(&series->other);
 }
 
+static struct span own_folder(const struct series *series)
+{
+    return (struct span){buf_str(&series->path), series->name_start};
+}
+
 static struct span own_name(const struct series *series)
 {
-    return span_skip(buf_span(&series->path), series->name_start);
+    return span_of(buf_str(&series->path) + series->name_start);
 }
 
 const char *series_rotated(struct series *series, uint64_t number)
@@ -67,7 +72,7 @@ const char *series_rotated(struct series *series, uint64_t number)
 
 const char *series_hidden(struct series *series, const char *suffix)
 {
-    buf_set(&series->other, span_take(buf_span(&series->path), series->name_start));
+    buf_set(&series->other, own_folder(series));
     buf_add_char(&series->other, '.');
     buf_add_span(&series->other, own_name(series));
     buf_add_char(&series->other, '.');
@@ -91,7 +96,7 @@ static int compare_numbers(const void *a, const void *b)
 
 static DIR *open_folder(struct series *series)
 {
-    buf_set(&series->other, span_take(buf_span(&series->path), series->name_start));
+    buf_set(&series->other, own_folder(series));
     buf_add_char(&series->other, '.');
     int fd = file_open(other_path(series), O_RDONLY | O_DIRECTORY, 0);
     DIR *folder = fd < 0 ? NULL : fdopendir(fd);

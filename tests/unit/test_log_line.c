@@ -207,14 +207,9 @@ static void fields_may_come_in_any_order_among_unknown_ones(void **state)
         record_parse(&record, SPAN("{\"status\": \"bypass\", \"new\": [1], \"v\": 1, \"ts\": "
                                    "\"1970-01-01T00:00:02Z\", \"record_type\": \"attempt\"}")));
     assert_int_equal(record.at_ms, 2000);
-    const char *const refused[] = {
-        "{}",
-        "[]",
-        "3",
-        "null",
-        "{\"v\":1}",
-        "{\"v\":2,\"record_type\":"
-        "\"attempt\",\"ts\":\"1970-01-01T00:00:02Z\",\"status\":\"bypass\"}"};
+    char newer[] = SAMPLE_LINE;
+    *strchr(newer, '1') = '2';
+    const char *const refused[] = {"{}", "[]", "3", "null", "{\"v\":1}", newer};
     for (size_t i = 0; i < COUNT_OF(refused); i++)
         assert_false(record_parse(&record, span_of(refused[i])));
     record_free(&record);
