@@ -18,6 +18,7 @@ sources = $(sort $(wildcard $(foreach folder,$(1),$(folder)/*.c $(folder)/*/*.c)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 PRELOAD_SOURCES := $(call sources,shim/preload)
+PRELOAD_UTILITIES := util/buf.c util/file.c
 CORE_SOURCES := $(filter-out $(PRELOAD_SOURCES),$(call sources,util policy store shim))
 CLI_SOURCES := $(call sources,cli)
 SOURCES := $(PRELOAD_SOURCES) $(CORE_SOURCES) $(CLI_SOURCES)
@@ -43,7 +44,7 @@ $(CORE): $(call objects,$(CORE_SOURCES))
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
-$(BUILD)/libwithcache.so: $(call objects,$(PRELOAD_SOURCES))
+$(BUILD)/libwithcache.so: $(call objects,$(PRELOAD_SOURCES) shim/libcurl.c $(PRELOAD_UTILITIES))
 	$(CC) -shared $(ALL_LDFLAGS) -Wl,-z,nodelete,-Bsymbolic-functions -o $@ $^ -ldl
 
 $(BUILD)/libwithcache-engine.so: $(CORE)

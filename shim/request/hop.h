@@ -1,0 +1,106 @@
+/*
+ * One request of a transfer: the first, or one that a redirect leads to. The functions here turn a
+ * handle's options into the policy's `struct request`, which borrows the hop's buffers. They return
+ * REASON_OK, or why the cache must stand aside, with the option's name in `detail`.
+ */
+#ifndef SHIM_REQUEST_HOP_H
+#define SHIM_REQUEST_HOP_H
+
+#include "policy/caching.h"
+#include "shim/handle/options.h"
+
+struct easy;
+
+/* What redirects have made of the program's request so far. */
+struct detour {
+    unsigned redirects;
+    bool as_get;     /* the POST has become a GET */
+    bool foreign;    /* another origin than the first: credentials stay behind */
+    bool other_host; /* so does a Host field */
+};
+
+struct hop {
+    struct detour detour;
+    struct buf url; /* as libcurl spells it */
+    bool rewritten; /* it is not the URL on the real handle */
+    bool is_http;   /* and so `request.url` and `route` are filled */
+    bool forbidden; /* by the program's own list of protocols */
+    bool direct;    /* no proxy or other address stands between the URL's host and us */
+    bool has_jar_cookies;
+    size_t pins_len; /* request.responder starts with this much of the host's pins */
+    const char *detail;
+
+    struct request request;
+    struct route route;
+    struct fingerprint print;
+
+    struct buf method;
+    struct buf fields;
+    struct buf login;
+    struct buf certificate;
+    struct buf responder;
+    struct buf channel;
+    struct buf scratch;
+};
+
+void hop_free(struct hop *hop);
+
+static inline enum reason hop_blame(struct hop *hop, enum option option)
+{
+    hop->detail = option_rows[option].name;
+    return REASON_OPTION;
+}
+
+/* ---- address.c ---- */
+
+/* Fills `url` from the options, unless it is `rewritten`, and parses it. */
+enum reason hop_read_address(struct hop *hop, struct easy *easy);
+
+/* Appends `location` resolved against `base` as libcurl does for a redirect, followed or not. */
+CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *base,
+                          const char *location, bool followed);
+
+/* Appends the hop's URL without userinfo and fragment, as a Referer. */
+void address_add_referer(struct buf *out, const struct hop *hop, const struct libcurl *lib);
+
+/* Appends "scheme://host:port" of a URL that is not HTTP; `host` is set to that part of it. */
+void address_add_origin(struct buf *out, const char *url, const struct libcurl *lib,
+                        struct span *host);
+
+/* ---- describe.c ---- */
+
+const char *request_method(const struct options *options, bool as_get);
+
+/* The method and the body, which is all that a request to an uncached host needs. */
+void hop_outline(struct hop *hop, const struct options *options);
+
+/* The rest of `request`. */
+enum reason hop_describe(struct hop *hop, struct easy *easy);
+
+/* Whether a line of CURLOPT_HTTPHEADER stays behind on this hop. */
+bool hop_withholds(const struct hop *hop, struct span line);
+
+/* ---- identity.c ---- */
+
+/* Who asks, who answers and through what: login, certificate, responder and channel. */
+enum reason hop_identify(struct hop *hop, struct easy *easy);
+
+/* ---- cookies.c ---- */
+
+void cookies_note_option(struct easy *easy, enum option option, const char *value);
+
+/* Adds a Cookie field for what the jar may send to the hop's URL. False when that is not known. */
+bool cookies_add_field(struct hop *hop, struct easy *easy);
+
+/* Puts the cookie of a replayed Set-Cookie field into the jar. */
+void cookies_receive(struct span value, struct hop *hop, struct easy *easy);
+
+/* ---- file_digest.c ---- */
+
+/*
+ * Appends what stands for the file or directory at `path`: a digest of its contents, or the text
+ * itself if it names none. False for a pipe or a device, which reading would use up.
+ */
+bool file_digest_add(struct buf *out, const char *path);
+
+#endif
