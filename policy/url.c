@@ -42,9 +42,11 @@ static bool copy_unicode_name(char host[HOST_SIZE], struct span name, bool *trai
 
     /* The same two attempts as libcurl makes, so that we name the host that it reaches. */
     uint8_t *punycode = NULL;
-    if (idn2_lookup_u8(terminated, &punycode, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL) != IDN2_OK &&
-        idn2_lookup_u8(terminated, &punycode, IDN2_NFC_INPUT | IDN2_TRANSITIONAL) != IDN2_OK)
-        return copy_name(host, name, trailing_dot);
+    int result = idn2_lookup_u8(terminated, &punycode, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL);
+    if (result != IDN2_OK && result != IDN2_MALLOC)
+        result = idn2_lookup_u8(terminated, &punycode, IDN2_NFC_INPUT | IDN2_TRANSITIONAL);
+    if (result != IDN2_OK)
+        return result != IDN2_MALLOC && copy_name(host, name, trailing_dot);
     bool copied = copy_name(host, span_of((const char *)punycode), trailing_dot);
     idn2_free(punycode);
     return copied;

@@ -1,9 +1,11 @@
 /* --check. The configuration has loaded already; this tries the other environments, and looks for
  * settings that are valid but cannot do what they seem to. */
 #include "cli/command.h"
+#include "cli/options.h"
 #include "cli/output/human.h"
 #include "cli/output/terminal.h"
 #include "cli/policy/describe.h"
+#include "policy/config/loader.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -84,6 +86,25 @@ static void examine(const struct config *config, struct buf *warnings)
     if (config->key_file && stat(config->key_file, &key) == 0 && (key.st_mode & S_IROTH))
         warn(warnings, setting_find(routing->general, CONFIG_KEY_FILE)->source,
              "every user may read encryption_key_file; chmod 600 it");
+}
+
+/* Only near misses, since scripts and withcache itself keep other variables under our prefix. */
+static void examine_variables(struct buf *warnings)
+{
+    for (char **entry = environ; *entry; entry++) {
+        struct span value = span_of(*entry);
+        struct speller speller = {.wrong = span_cut(&value, '=')};
+        if (!span_starts_nocase(speller.wrong, SPAN("WITHCACHE_")) ||
+            span_contains_nocase(speller.wrong, SPAN("__")))
+            continue;
+        for (size_t i = 0; i < option_count; i++)
+            if (option_specs[i].variable)
+                speller_offer(&speller, span_of(option_specs[i].variable));
+        if (speller.distance <= 2 && !span_equal(speller.wrong, speller.nearest))
+            buf_addf(warnings, "%.*s: no such variable; did you mean %s?\n", (int)speller.wrong.len,
+                     speller.wrong.ptr, speller.nearest.ptr);
+        buf_free(&speller.choices);
+    }
 }
 
 static void add_without_password(struct buf *out, const char *url)
@@ -171,6 +192,7 @@ int command_check(const struct command *command)
     int status = try_environments(config, &warnings);
     if (status == 0) {
         examine(config, &warnings);
+        examine_variables(&warnings);
         if (config->storage.shared.url)
             add_without_password(&shared, config->storage.shared.url);
         (command->format == FORMAT_JSON ? emit_report : print_report)(config, shared.data,

@@ -3,6 +3,8 @@
 
 #include <yaml.h>
 
+#define NO_BREAK_SPACE "\xc2\xa0"
+
 enum {
     DEEPEST = 32,
     MOST_NODES = 500000,
@@ -42,6 +44,10 @@ static const char *syntax_advice(struct span line)
     struct span content = span_trim(line);
     if (line.len && memchr(line.ptr, '\t', (size_t)(content.ptr - line.ptr)))
         return "; indent with spaces, not tabs";
+    if (span_starts(content, SPAN("```")))
+        return "; remove the Markdown fence";
+    if (span_contains_nocase(content, SPAN(NO_BREAK_SPACE)))
+        return "; retype the line's no-break space as a plain one";
     if (span_starts(content, SPAN("*")) || span_contains_nocase(content, SPAN(": *")))
         return "; put quotes around text that starts with *";
     if (span_starts(content, SPAN("[")) && span_contains_nocase(content, SPAN("::")))
@@ -118,16 +124,31 @@ static struct node *read_alias(struct reader *reader, unsigned depth)
     return NULL;
 }
 
+/* What a word processor or a web page leaves in text that is copied from it. */
+static const char *typesetting_in(struct span plain)
+{
+    if (span_starts(plain, SPAN("\u201c")) || span_starts(plain, SPAN("\u2018")))
+        return "curly quotes; use \" or '";
+    if (span_starts(plain, SPAN(NO_BREAK_SPACE)) || span_ends_nocase(plain, SPAN(NO_BREAK_SPACE)) ||
+        span_contains_nocase(plain, SPAN(":" NO_BREAK_SPACE)))
+        return "a no-break space; retype it as a plain one";
+    return NULL;
+}
+
 static struct node *read_scalar(struct reader *reader)
 {
     struct span text = {(const char *)reader->event.data.scalar.value,
                         reader->event.data.scalar.length};
-    if (memchr(text.ptr, '\0', text.len)) {
-        refuse(reader->loader, here(reader), "a value holds a NUL character");
+    bool plain = reader->event.data.scalar.plain_implicit;
+    const char *problem = memchr(text.ptr, '\0', text.len) ? "a NUL character" : NULL;
+    if (!problem && plain)
+        problem = typesetting_in(text);
+    if (problem) {
+        refuse(reader->loader, here(reader), "the line holds %s", problem);
         return NULL;
     }
     struct node *node = node_new_scalar(reader->loader, text, here(reader));
-    if (node && reader->event.data.scalar.plain_implicit &&
+    if (node && plain &&
         (!text.len || span_equal(text, SPAN("~")) || span_equal_nocase(text, SPAN("null"))))
         node->kind = NODE_NULL;
     return node;

@@ -1,5 +1,6 @@
 #include "policy/config/expand.h"
 
+#include <errno.h>
 #include <pwd.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -137,7 +138,8 @@ static bool add_start(struct loader *loader, struct span *path, struct source so
     }
     char *current = getcwd(NULL, 0);
     if (!current)
-        return refuse(loader, source, "the path is relative, but the current directory is gone");
+        return errno != ENOMEM &&
+               refuse(loader, source, "the path is relative, but the current directory is gone");
     buf_add_str(&loader->text, current);
     free(current);
     return true;

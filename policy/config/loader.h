@@ -22,8 +22,10 @@ struct loader {
     char *const *envp;
     const char *environment; /* in place of WITHCACHE_ENV, or NULL */
     struct buf *error;
-    bool blames_machine;           /* the error is an unset variable or a key file, not the text */
-    struct buf text;               /* working space */
+    bool blames_machine;     /* the error is an unset variable or a key file, not the text */
+    struct buf text;         /* working space */
+    struct name_map regexes; /* by pattern, since an alias may repeat one for every host */
+    size_t regex_work;
     bool pinned[CONFIG_KEY_COUNT]; /* a variable such as WITHCACHE_TTL beats the whole file */
 };
 

@@ -8,6 +8,8 @@
 enum {
     /* regcomp() writes a repeated group out in full, so nested counts multiply. */
     LARGEST_EXPANSION = 2000,
+    /* And its work grows with the square of that size; this bounds the sum over a file. */
+    MOST_WORK = 40000000,
     DEEPEST_GROUP = 16
 };
 
@@ -102,12 +104,16 @@ static size_t repeat_count(const char *brace)
 }
 
 /* Returns what is wrong with the pattern, or NULL. */
-static const char *translate(struct buf *out, const char *at)
+static const char *translate(struct buf *out, const char *at, size_t *work)
 {
-    size_t group_start[DEEPEST_GROUP], depth = 0, size = 0, last_atom = 0;
+    size_t group_start[DEEPEST_GROUP], depth = 0, size = 0, last_atom = 0, last_anchor_end = 0;
     while (*at) {
         size_t atom = 1;
         const char *problem = NULL;
+        if (*at == '^' || *at == '$' || (*at == '\\' && at[1] && strchr("bB<>", at[1])))
+            last_anchor_end = size + 1;
+        if (*at == '{' && last_anchor_end > size - last_atom)
+            return "a count cannot repeat ^, $ or \\b"; /* regcomp() would take exponential time */
         if (*at == '[') {
             at = add_bracket(out, at + 1);
         } else if (*at == '\\') {
@@ -139,15 +145,16 @@ static const char *translate(struct buf *out, const char *at)
         if (problem || size > LARGEST_EXPANSION)
             return problem ? problem : "it is too large once its repeats are written out";
     }
-    return NULL;
+    *work += size * size;
+    return *work > MOST_WORK ? "the file's regexes are too large in all" : NULL;
 }
 
-struct url_regex *url_regex_compile(struct loader *loader, struct span pattern,
-                                    struct source source)
+static struct url_regex *compile(struct loader *loader, struct span pattern, struct source source)
 {
     bool any_case = span_starts(pattern, SPAN("(?i)"));
     buf_reset(&loader->text);
-    const char *problem = translate(&loader->text, pattern.ptr + (any_case ? strlen("(?i)") : 0));
+    const char *problem = translate(&loader->text, pattern.ptr + (any_case ? strlen("(?i)") : 0),
+                                    &loader->regex_work);
     if (problem) {
         refuse(loader, source, "bad regex %s: %s", quoted(loader, pattern), problem);
         return NULL;
@@ -175,6 +182,16 @@ struct url_regex *url_regex_compile(struct loader *loader, struct span pattern,
     regex->next = loader->config->routing->regexes;
     loader->config->routing->regexes = regex;
     return regex;
+}
+
+struct url_regex *url_regex_compile(struct loader *loader, struct span pattern,
+                                    struct source source)
+{
+    struct url_regex *regex = name_map_get(&loader->regexes, pattern);
+    if (regex)
+        return regex;
+    regex = compile(loader, pattern, source);
+    return regex && name_map_put(&loader->regexes, &loader->scratch, pattern, regex) ? regex : NULL;
 }
 
 bool url_regex_search(const struct url_regex *regex, const char *text, struct span *first_group)

@@ -41,6 +41,10 @@ static void bad_yaml(void **state)
         {"hosts: {<<: 1}", "cache.yaml:1: ", "<< takes a mapping"},
         {HOST "ttl_s: 1\n    ttl_s: 2", "cache.yaml:4: ", "given twice, first on line 3"},
         {"version: 1\n---\nversion: 1", "cache.yaml:2: ", "second YAML document"},
+        {"```yaml\nversion: 1\n```", "cache.yaml:1: ", "Markdown fence"},
+        {"version:\u00a01\nhosts:", "cache.yaml:", "no-break space"},
+        {"hosts:\n\u00a0\u00a0a: {}", "cache.yaml:2: ", "no-break space"},
+        {STORAGE "path: \u201c/a\u201d", "cache.yaml:3: ", "curly quotes"},
         {"- a", "cache.yaml:1: ", "expected a mapping"},
         {"hosts:\n  [::1]: {}", "cache.yaml:2: ", "quotes"},
         {STORAGE "path: \"a\\0b\"", "cache.yaml:3: ", "NUL"},
@@ -129,6 +133,7 @@ static void bad_hosts_and_rules(void **state)
         {HOST "rules: [{regex: '[a'}]", "cache.yaml:3: bad regex", "Unmatched"},
         {HOST "rules: [{regex: 'a\\'}]", "cache.yaml:3: bad regex", "escape"},
         {HOST "rules: [{regex: '(a*)\\1'}]", "cache.yaml:3: bad regex", "back-references"},
+        {HOST "rules: [{regex: '(^|$|){99}'}]", "cache.yaml:3: bad regex", "cannot repeat"},
         {HOST "rules: [{regex: '(?!a)'}]", "cache.yaml:3: bad regex", "look-ahead"},
         {HOST "rules: [{regex: '((a{99}){99}){99}'}]", "cache.yaml:3: bad regex", "too large"},
         {HOST "rules: [{match: /a, final: {json: /d, from: /$1, ttl_s: 1}}]",
@@ -220,6 +225,11 @@ static void outsize_files_are_refused(void **state)
     for (int i = 1; i < 30; i++)
         buf_addf(&text, "x-%d: &a%d [*a%d, *a%d, *a%d]\n", i, i, i - 1, i - 1, i - 1);
     assert_non_null(strstr(REFUSAL(buf_str(&text)), "too large once aliases are expanded"));
+
+    buf_set(&text, SPAN("rules:\n"));
+    for (int i = 0; i < 100; i++)
+        buf_addf(&text, "  - regex: '%dx{1900}'\n", i);
+    assert_non_null(strstr(REFUSAL(buf_str(&text)), "regexes are too large in all"));
     buf_free(&text);
 }
 

@@ -200,7 +200,7 @@ static void regexes_read_as_people_write_them_in_any_locale(void **state)
     static const struct {
         const char *regex, *matched, *unmatched;
     } cases[] = {
-        {"^https?://a/v\\d+/", "http://a/v12/", "http://a/vd/"},
+        {"^h{1}ttps?://a/v\\d{1,3}/", "http://a/v12/", "http://a/vd/"},
         {"/[\\w\\-.]+$", "http://a/x_1-.", "http://a/x+"},
         {"/[^\\d/]+$", "http://a/xy", "http://a/x1"},
         {"/[[:digit:]a-c-]$", "http://a/-", "http://a/d"},
