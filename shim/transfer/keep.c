@@ -131,13 +131,13 @@ void keep_begin(struct transfer *t)
     const struct request *request = &t->hop.request;
     bool recording = runtime.config->mode == MODE_RECORD;
     course->had_entry = course->has_entry;
-    if (!course->cacheable) {
-        if (t->hop.is_http && !recording && !method_is_safe(request->method))
-            invalidate(t);
+    if (course->cacheable)
+        course->refusal = refusal_of_response(t);
+    if (course->refusal && t->hop.is_http && !recording && !method_is_safe(request->method))
+        invalidate(t);
+    if (!course->cacheable)
         return;
-    }
 
-    course->refusal = refusal_of_response(t);
     if (!recording && t->attempt.status == 200 && span_equal(request->method, SPAN("HEAD")))
         renew_from_head_response(t);
     if (course->refusal && course->has_entry)
