@@ -5,7 +5,7 @@
 #ifndef STORE_SHARED_REDIS_LINK_H
 #define STORE_SHARED_REDIS_LINK_H
 
-#include "store/shared/redis_url.h"
+#include "policy/redis_url.h"
 #include "store/shared/socket.h"
 
 #include <hiredis/hiredis.h>

@@ -1,4 +1,4 @@
-#include "store/shared/redis_url.h"
+#include "policy/redis_url.h"
 
 #include <sodium.h>
 

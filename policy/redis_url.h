@@ -2,8 +2,8 @@
  * redis://[user][:password]@host[:port][/db] and valkey://...
  * unix://[[user][:password]@]/path[?db=N] and redis+unix://...
  */
-#ifndef STORE_SHARED_REDIS_URL_H
-#define STORE_SHARED_REDIS_URL_H
+#ifndef POLICY_REDIS_URL_H
+#define POLICY_REDIS_URL_H
 
 #include "util/buf.h"
 
