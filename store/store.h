@@ -91,6 +91,9 @@ void store_remove(struct store *store, const struct found *found, enum eviction_
 /* Removes every entry of a URL. It costs no write when there is none, and creates no file. */
 void store_invalidate(struct store *store, const struct digest *url);
 
+/* Why the memory layer last stood in for the disk; REASON_OK once the disk works again. */
+enum reason store_disk_trouble(struct store *store);
+
 /* Whether this process, to make room, has evicted an entry that --record stored. */
 bool store_evicted_recording(struct store *store);
 
