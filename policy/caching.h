@@ -99,7 +99,8 @@ bool entry_confirmed_by(const struct entry *entry, struct span head, bool our_va
 /*
  * Updates `entry` from a confirming `head`, received now; the merged head goes to `storage`, which
  * the entry must not point into yet. Returns why the result may not stay in the store, if so: it
- * can still answer this one request. Cookies of `head` stay only under `set_cookie: keep`.
+ * can still answer this one request. Cookies of `head` stay only under `set_cookie: keep`; else
+ * they go to `new_cookies`, which answer_make() delivers this once.
  * With REASON_NO_MEMORY the entry is unchanged.
  */
 enum reason entry_freshen(struct entry *entry, struct buf *storage, struct span head,
@@ -134,7 +135,8 @@ enum {
     INVALIDATED_MOST = 3
 };
 
-/* The URLs that the response to an unsafe request invalidates (section 4.4); returns how many. */
+/* The URLs that the response to an unsafe request invalidates (section 4.4); returns how many.
+ * Not to be called for a request that is itself cached by `body_key`, or recorded. */
 size_t response_invalidates(struct digest urls[INVALIDATED_MOST], struct span head,
                             const struct inquiry *inquiry, const struct config *config);
 

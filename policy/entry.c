@@ -78,6 +78,7 @@ bool entry_decode(struct entry *entry, struct span record)
         entry->wire_size > INT64_MAX)
         return false;
 
+    entry->new_cookies = (struct span){0};
     traits_read(&entry->traits, entry->head, entry->received_ms);
     return true;
 }

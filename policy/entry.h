@@ -44,6 +44,7 @@ struct entry {
     struct digest conditions; /* of the request's Range and validators */
     struct digest variant;    /* a new entry replaces the one with the same key and variant */
     struct traits traits; /* read from `head` by whatever makes or decodes the entry; not stored */
+    struct span new_cookies; /* the Set-Cookie lines of the 304 just received; not stored */
 };
 
 /* Appends the entry's portable form. */

@@ -146,6 +146,8 @@ struct answer answer_make(struct buf *head, const struct entry *entry,
     else
         buf_add_span(head, lines);
 
+    if (revalidated)
+        buf_add_span(head, entry->new_cookies);
     add_number_field(&writer, SPAN("Age"), (uint64_t)verdict->age_s);
     if (inquiry->route->policy.cache_status_header)
         add_cache_status(&writer, verdict, revalidated);

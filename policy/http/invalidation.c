@@ -2,20 +2,6 @@
 #include "policy/caching.h"
 
 #include "policy/http/fields.h"
-#include "policy/http/wishes.h"
-
-static bool is_successful_write(struct span head, const struct inquiry *inquiry)
-{
-    int status = head_status(head);
-    struct wishes wishes;
-    wishes_read(&wishes, inquiry);
-    if (status < 200 || status >= 400 ||
-        (method_is_safe(inquiry->request->method) && !wishes.overrides_with_write) ||
-        inquiry->route->policy.mode == MODE_RECORD)
-        return false;
-    /* What `body_key` caches only reads. */
-    return inquiry->route->refusal != REASON_OK || request_refusal(inquiry) != REASON_OK;
-}
 
 /* The URL has its own route, and so its own rules for keys. Another origin's is left alone. */
 static bool digest_reference(struct digest *digest, struct span reference,
@@ -40,7 +26,8 @@ size_t response_invalidates(struct digest urls[INVALIDATED_MOST], struct span he
 {
     static const struct span naming[INVALIDATED_MOST - 1] = {NAME("Location"),
                                                              NAME("Content-Location")};
-    if (!is_successful_write(head, inquiry))
+    int status = head_status(head);
+    if (status < 200 || status >= 400 || method_is_safe(inquiry->request->method))
         return 0;
     size_t count = 0;
     if (key_url_digest(&urls[count], &inquiry->request->url, &inquiry->route->policy,

@@ -110,17 +110,11 @@ static bool is_taken(const struct update *update, struct span name)
            !field_is_connection_level(name, update->head);
 }
 
-/* Appends the lines of `lines` that have this name, and says whether there were any. */
-static bool add_lines_named(struct buf *out, struct span lines, struct span name)
+static void add_lines_named(struct buf *out, struct span lines, struct span name)
 {
-    bool any = false;
-    for (struct field field; fields_next(&lines, &field);) {
-        if (span_equal_nocase(field.name, name)) {
+    for (struct field field; fields_next(&lines, &field);)
+        if (span_equal_nocase(field.name, name))
             buf_add_span(out, field.raw);
-            any = true;
-        }
-    }
-    return any;
 }
 
 /* `earlier` is the stored head up to this field. New values stand where the first old one did. */
@@ -169,17 +163,20 @@ enum reason entry_freshen(struct entry *entry, struct buf *storage, struct span 
     struct update update = {entry->head, head, keeps_cookies(policy)};
     buf_reset(storage);
     add_merged(storage, &update, inquiry->now_ms);
+    size_t head_length = storage->len;
+    if (!update.keeps_cookies)
+        add_lines_named(storage, head, SPAN("Set-Cookie"));
 
     struct entry fresh = *entry;
-    fresh.head = buf_span(storage);
+    fresh.head = span_take(buf_span(storage), head_length);
+    fresh.new_cookies = span_skip(buf_span(storage), head_length);
     fresh.requested_ms = requested_ms;
     fresh.received_ms = inquiry->now_ms;
     if (storage->failed || !entry_settle(&fresh, inquiry))
         return REASON_NO_MEMORY;
     *entry = fresh;
 
-    if (policy->set_cookie == SET_COOKIE_SKIP && !update.keeps_cookies &&
-        fields_find(head, SPAN("Set-Cookie"), NULL))
+    if (policy->set_cookie == SET_COOKIE_SKIP && entry->new_cookies.len)
         return REASON_SET_COOKIE;
     return response_refusal(entry->head, inquiry);
 }

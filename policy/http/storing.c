@@ -51,7 +51,7 @@ static enum reason futility(int status, const struct traits *traits, const struc
 {
     bool has_validator = traits->present & (TRAIT_ETAG | TRAIT_LAST_MODIFIED);
     if (directives_have(&traits->directives, CC_NO_CACHE) && !policy->force_cache && !has_validator)
-        return REASON_NO_FRESHNESS;
+        return REASON_NO_CACHE;
     if (policy->ttl_s != DURATION_UNSET || has_explicit_lifetime(traits))
         return REASON_OK;
     bool may_be_stale = policy->allow_stale || policy->stale_if_error_s > 0 || policy->swrv_s > 0 ||

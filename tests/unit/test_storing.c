@@ -25,6 +25,7 @@ static void each_refusal_has_its_reason(void **state UNUSED)
         {200, REASON_SET_COOKIE, MINUTE "set-cookie : a=b\r\n"},
         {200, REASON_VARY_STAR, MINUTE "Vary: A\r\nVary: B, *\r\n"},
         {200, REASON_NO_FRESHNESS, ""},
+        {200, REASON_NO_CACHE, "Cache-Control: max-age=60, no-cache\r\n"},
         {200, REASON_OK, "ETag: \"1\"\r\n"},
         {200, REASON_SIZE_MISMATCH, MINUTE "Content-Length: 11\r\n"},
         {200, REASON_BAD_RESPONSE, MINUTE "Content-Length: 10, 11\r\n"},
