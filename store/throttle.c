@@ -62,6 +62,12 @@ static bool record_token(struct bucket *bucket, int64_t now_us, void *context)
     return true;
 }
 
+static bool borrow_token(struct bucket *bucket, int64_t now_us, void *context)
+{
+    bucket_borrow(bucket, context, now_us);
+    return true;
+}
+
 static bool leave_queue(struct bucket *bucket, int64_t now_us, void *context)
 {
     const struct ticket *ticket = context;
@@ -146,18 +152,38 @@ void throttle_leave(struct throttle *throttle, const struct url *url,
     *ticket = (struct ticket){0};
 }
 
+/* For a caller that will not ask again: outwaits the lease of a process that has stopped. */
+static void update_for_certain(struct throttle *throttle, const struct url *url,
+                               bucket_change *change, void *context)
+{
+    int64_t give_up_us = clock_mono_us() + (int64_t)3 * LEASE_US;
+    while (!ledger_update(&throttle->ledger, url->host, change, context) &&
+           clock_mono_us() < give_up_us)
+        clock_sleep_us(CONTENDED_PAUSE_US);
+}
+
+void throttle_charge(struct throttle *throttle, const struct url *url,
+                     const struct rate_limit *limit)
+{
+    if (!limit)
+        return;
+    struct pace pace = pace_of(limit);
+    update_for_certain(throttle, url, borrow_token, &pace);
+    /* The fleet's bucket lends nothing, so a debt to it takes the form of a hold. */
+    struct claim claim = {.arrived_us = clock_mono_us()};
+    int64_t wait_us;
+    if (limit->shared && fleet_bucket_claim(throttle->shared, url->host, &pace, &claim, &wait_us) &&
+        wait_us)
+        fleet_bucket_hold(throttle->shared, url->host, wait_us + pace.interval_us);
+}
+
 void throttle_hold(struct throttle *throttle, const struct url *url, const struct rate_limit *limit,
                    int64_t duration_ms)
 {
     if (duration_ms <= 0)
         return;
-    int64_t now_us = clock_mono_us();
-    int64_t until_us = now_us + duration_ms * 1000;
-    /* The caller will not ask again, so this alone outwaits a lease. */
-    int64_t give_up_us = now_us + (int64_t)3 * LEASE_US;
-    while (!ledger_update(&throttle->ledger, url->host, extend_hold, &until_us) &&
-           clock_mono_us() < give_up_us)
-        clock_sleep_us(CONTENDED_PAUSE_US);
+    int64_t until_us = clock_mono_us() + duration_ms * 1000;
+    update_for_certain(throttle, url, extend_hold, &until_us);
     if (limit && limit->shared)
         fleet_bucket_hold(throttle->shared, url->host, duration_ms * 1000);
 }

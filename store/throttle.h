@@ -33,6 +33,10 @@ void throttle_close(struct throttle *throttle);
 int64_t throttle_admit(struct throttle *throttle, const struct url *url,
                        const struct rate_limit *limit, struct ticket *ticket);
 
+/* Spends a token on a request that could not be made to wait. Later requests pay any debt. */
+void throttle_charge(struct throttle *throttle, const struct url *url,
+                     const struct rate_limit *limit);
+
 /* Gives up a place in the queue. Harmless on a zeroed ticket. */
 void throttle_leave(struct throttle *throttle, const struct url *url,
                     const struct rate_limit *limit, struct ticket *ticket);

@@ -1,17 +1,18 @@
 #include "store/shared/bundle.h"
 
 #include "policy/http/fields.h"
+#include "policy/http/freshness.h"
 #include "util/wire.h"
 
 #include <sodium.h>
 #include <xxhash.h>
 
 #define MAGIC SPAN("WCSH")
+#define DAY_MS ((int64_t)24 * 60 * 60 * 1000)
+#define KEPT_MOST_MS (30 * DAY_MS)
 
 enum {
     VERSION = 1,
-    DAY_S = 24 * 60 * 60,
-    KEPT_MOST_S = 30 * DAY_S,
     /* How far another machine's clock may be ahead of ours. */
     SKEW_MOST_MS = 5 * 60 * 1000
 };
@@ -41,16 +42,11 @@ bool entry_is_shareable(const struct entry *entry)
 
 int64_t variant_expiry_ms(const struct entry *entry, int64_t now_ms)
 {
-    struct traits traits;
-    traits_read(&traits, entry->head, entry->received_ms);
-    int64_t lifetime_s = entry->ttl_s;
-    if (lifetime_s == DURATION_UNSET)
-        lifetime_s = directives_have(&traits.directives, CC_MAX_AGE)
-                         ? traits.directives.seconds[CC_MAX_AGE]
-                         : traits.expires_s - traits.date_s;
-    if (lifetime_s > KEPT_MOST_S - DAY_S)
-        lifetime_s = KEPT_MOST_S - DAY_S;
-    return now_ms + ((lifetime_s > 0 ? lifetime_s : 0) + DAY_S) * 1000;
+    /* Offline, an entry keeps the lifetime that it was stored with. */
+    static const struct policy as_stored = {.mode = MODE_OFFLINE, .ttl_s = DURATION_UNSET};
+    int64_t remaining_ms = freshness_of(entry, &as_stored, now_ms).remaining_ms;
+    int64_t kept_ms = DAY_MS + (remaining_ms > 0 ? remaining_ms : 0);
+    return now_ms + (kept_ms < KEPT_MOST_MS ? kept_ms : KEPT_MOST_MS);
 }
 
 static uint64_t checksum(struct span bytes, const struct binding *binding)
@@ -134,7 +130,7 @@ static bool is_current(struct variant *variant, int64_t now_ms)
         variant->entry.received_ms -= ahead_ms;
         variant->entry.requested_ms -= ahead_ms;
     }
-    int64_t latest_ms = now_ms + (int64_t)KEPT_MOST_S * 1000;
+    int64_t latest_ms = now_ms + KEPT_MOST_MS;
     if (variant->expires_ms > latest_ms)
         variant->expires_ms = latest_ms;
     return variant->expires_ms > now_ms;

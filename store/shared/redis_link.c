@@ -53,8 +53,7 @@ static struct replies *replies_new(void)
 
 static void replies_free(struct replies *replies)
 {
-    if (replies)
-        redisReaderFree(replies->reader);
+    redisReaderFree(replies->reader);
     free(replies);
 }
 
@@ -80,9 +79,12 @@ static bool receive_replies(struct redis_link *link, struct call *call, struct c
                             size_t count)
 {
     struct replies *replies = replies_new();
-    bool complete = replies || call_fail_memory(call);
-    for (struct command *command = commands; replies && complete && command < commands + count;
-         command++) {
+    if (!replies) {
+        call_fail_memory(call);
+        return false;
+    }
+    bool complete = true;
+    for (struct command *command = commands; complete && command < commands + count; command++) {
         if (command->reply)
             continue;
         command->reply = next_reply(replies, link, call);

@@ -50,6 +50,11 @@ void bucket_spend(struct bucket *bucket, const struct pace *pace, int64_t now_us
     level->spent_us = now_us;
 }
 
+void bucket_borrow(struct bucket *bucket, const struct pace *pace, int64_t now_us)
+{
+    bucket_spend(bucket, pace, later(now_us, next_token_us(&bucket->level, pace)));
+}
+
 void bucket_leave(struct bucket *bucket, uint64_t id, int64_t now_us)
 {
     const int64_t latest_possible_us = now_us + ASK_WITH_PLACE_US + GRACE_MOST_US;

@@ -65,6 +65,9 @@ int64_t bucket_claim(struct bucket *bucket, const struct pace *pace, const struc
 /* Spends a token whether or not there is one. */
 void bucket_spend(struct bucket *bucket, const struct pace *pace, int64_t now_us);
 
+/* Spends the next token, even if it is yet to come. */
+void bucket_borrow(struct bucket *bucket, const struct pace *pace, int64_t now_us);
+
 void bucket_leave(struct bucket *bucket, uint64_t id, int64_t now_us);
 
 /* Whether forgetting the bucket would let no request start sooner. */
