@@ -4,6 +4,7 @@
 #include "cli/run.h"
 #include "cli/variables.h"
 #include "shim/refresh.h"
+#include "store/log/fold.h"
 #include "util/install.h"
 
 #include <errno.h>
@@ -74,7 +75,7 @@ int main(int argc, char **argv)
         return fail("cannot find the directory that holds " INSTALL_HELPER);
     if (argc > 1 && strcmp(argv[1], HELPER_REFRESH_JOB) == 0)
         return refresh_run_job(directory);
-    if (argc > 1 && strcmp(argv[1], "--internal-log") == 0)
+    if (argc > 1 && strcmp(argv[1], HELPER_LOG_JOB) == 0)
         return log_run_job(argc, argv);
 
     struct invocation invocation;

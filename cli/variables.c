@@ -1,6 +1,7 @@
 #include "cli/variables.h"
 
 #include "cli/command.h"
+#include "store/event.h"
 #include "util/install.h"
 
 #include <errno.h>
@@ -49,7 +50,7 @@ void variable_append(const char *name, char separator, const char *value)
 bool variable_is_internal(struct span name)
 {
     return span_starts(name, SPAN(PIN_PREFIX)) || span_equal(name, SPAN("WITHCACHE_BUILD_DIR")) ||
-           span_equal(name, SPAN("WITHCACHE_SUMMARY_LOGS"));
+           span_equal(name, SPAN(SUMMARY_LOGS_VARIABLE));
 }
 
 void variables_make_absolute(const struct config *config)
