@@ -6,6 +6,7 @@
 #include "cli/output/terminal.h"
 #include "cli/policy/describe.h"
 #include "policy/config/loader.h"
+#include "policy/redis_url.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -109,9 +110,10 @@ static void examine_variables(struct buf *warnings)
 
 static void add_without_password(struct buf *out, const char *url)
 {
-    const char *start = strstr(url, "//") + 2, *at = *start == '/' ? NULL : strrchr(start, '@');
-    buf_add(out, url, (size_t)(start - url));
-    buf_add_str(out, at ? at + 1 : start);
+    if (span_starts(span_of(url), SPAN("s3://")))
+        buf_add_str(out, url);
+    else
+        redis_url_describe(out, url);
 }
 
 static void print_report(const struct config *config, const char *shared, struct span warnings)

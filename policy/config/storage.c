@@ -1,7 +1,7 @@
 /* From the merged tree to the settings of the store, the shared layer and the log. */
 #include "policy/config/expand.h"
-#include "policy/config/host_name.h"
 #include "policy/config/values.h"
+#include "policy/redis_url.h"
 
 #include <sys/un.h>
 #include <unistd.h>
@@ -81,12 +81,6 @@ static bool read_secret(struct loader *loader)
 
 /* ---- The shared layer. No message repeats its URL, which may hold a password. ---- */
 
-static bool is_database(struct span text)
-{
-    uint64_t number;
-    return span_to_u64(text, &number) && number <= INT32_MAX;
-}
-
 static bool is_made_of(struct span text, const char *punctuation)
 {
     for (size_t i = 0; i < text.len; i++) {
@@ -97,62 +91,27 @@ static bool is_made_of(struct span text, const char *punctuation)
     return text.len > 0;
 }
 
-static struct span after_userinfo(struct span rest)
+static const char *redis_problem(const char *text)
 {
-    const char *at = memrchr(rest.ptr, '@', rest.len);
-    return at ? span_skip(rest, (size_t)(at - rest.ptr) + 1) : rest;
+    struct redis_url url;
+    const char *problem = redis_url_parse(&url, text);
+    struct span host = span_of(url.address.host);
+    if (!problem && url.address.port && !is_made_of(host, ".-_:"))
+        problem = "it has no valid host; write redis://[user][:password]@host[:port][/db]";
+    if (!problem && !url.address.port && host.len >= sizeof((struct sockaddr_un){0}).sun_path)
+        problem = "the path is too long for a Unix socket";
+    redis_url_free(&url);
+    return problem;
 }
 
-static const char *redis_problem(struct span rest)
+static const char *url_problem(const char *text)
 {
-    struct span database = after_userinfo(rest);
-    struct span address = span_cut(&database, '/');
-    struct host_name parts = host_name_split(address);
-    char host[HOST_SIZE];
-    uint64_t port;
-    if (parts.wildcard || !host_normalise(host, parts.host))
-        return "has no valid host; write redis://[user][:password]@host[:port][/db]";
-    if (parts.port.len && (!span_to_u64(parts.port, &port) || port == 0 || port > UINT16_MAX))
-        return "has a port that is not from 1 to 65535";
-    return !database.len || is_database(database) ? NULL : "must end in a database number, if any";
-}
-
-static const char *socket_problem(struct span rest)
-{
-    struct span query = span_starts(rest, SPAN("/")) ? rest : after_userinfo(rest);
-    struct span path = span_cut(&query, '?');
-    if (!span_starts(path, SPAN("/")) || path.len < 2)
-        return "needs an absolute path, as in unix:///run/redis.sock";
-    if (path.len >= sizeof((struct sockaddr_un){0}).sun_path)
-        return "has a path too long for a Unix socket";
-    if (query.len && !(span_starts(query, SPAN("db=")) && is_database(span_skip(query, 3))))
-        return "takes no parameter but ?db=N";
-    return NULL;
-}
-
-static const char *s3_problem(struct span rest)
-{
+    if (!span_starts(span_of(text), SPAN("s3://")))
+        return redis_problem(text);
+    struct span rest = span_of(text + strlen("s3://"));
     if (!is_made_of(span_cut(&rest, '/'), ".-_"))
-        return "needs a bucket, as in s3://bucket/prefix; credentials go in the AWS_* variables";
+        return "it needs a bucket, as in s3://bucket/prefix; credentials go in the AWS_* variables";
     return NULL;
-}
-
-static const struct {
-    const char *prefix;
-    const char *(*problem)(struct span rest);
-} schemes[] = {
-    {"redis://", redis_problem},       {"valkey://", redis_problem}, {"unix://", socket_problem},
-    {"redis+unix://", socket_problem}, {"s3://", s3_problem},
-};
-
-static const char *url_problem(struct span url)
-{
-    for (size_t i = 0; i < COUNT_OF(schemes); i++)
-        if (span_starts(url, span_of(schemes[i].prefix)))
-            return schemes[i].problem(span_skip(url, strlen(schemes[i].prefix)));
-    if (span_starts(url, SPAN("rediss://")) || span_starts(url, SPAN("valkeys://")))
-        return "asks for TLS, which is not supported; use a local tunnel";
-    return "must start with redis://, valkey://, unix://, redis+unix:// or s3://";
 }
 
 static bool read_shared(struct loader *loader, const struct node *node)
@@ -166,9 +125,9 @@ static bool read_shared(struct loader *loader, const struct node *node)
     const struct node *url = node_member(node, CONFIG_SHARED_URL);
     if (!url)
         return refuse(loader, node->source, "shared needs a url, such as redis://cache.internal");
-    const char *problem = shared->url ? url_problem(span_of(shared->url)) : NULL;
+    const char *problem = shared->url ? url_problem(shared->url) : NULL;
     if (problem)
-        return refuse(loader, url->source, "storage.shared.url %s", problem);
+        return refuse(loader, url->source, "bad storage.shared.url: %s", problem);
 
     struct url endpoint;
     if (shared->endpoint && (!url_parse(&endpoint, span_of(shared->endpoint)) ||
