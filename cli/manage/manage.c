@@ -53,6 +53,8 @@ int64_t manage_fresh_for_s(const struct entry *entry, const struct config *confi
     route_request(&route, config, &request.url);
     if (fields_find(entry->head, SPAN("content-type"), &content_type))
         route_by_content_type(&route, config, &request.url, content_type);
+    if (route.refusal != REASON_OK && !mode_is_offline(route.policy.mode))
+        route.policy.mode = MODE_OFFLINE;
     struct fingerprint print = {0};
     struct buf scratch = {0};
     struct verdict verdict =

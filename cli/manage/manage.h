@@ -20,7 +20,10 @@ int manage_fail(const struct command *command, const char *verb, enum reason rea
 /* The URL's part of the key, as a request for it would have it now. False if it is no URL. */
 bool manage_url_digest(struct digest *digest, const struct config *config, struct span text);
 
-/* What is left of the entry's lifetime under today's configuration; 0 or less once it is stale. */
+/*
+ * What is left of the entry's lifetime; 0 or less once it is stale. If today's configuration does
+ * not cache its URL, it has the lifetime that it was stored with, as it would offline.
+ */
 int64_t manage_fresh_for_s(const struct entry *entry, const struct config *config, int64_t now_ms);
 
 /* The members that --list and --show give an entry. */

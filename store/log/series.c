@@ -64,7 +64,7 @@ static struct span own_name(const struct series *series)
 
 const char *series_rotated(struct series *series, uint64_t number)
 {
-    buf_set(&series->other, buf_span(&series->path));
+    buf_set(&series->other, span_of(buf_str(&series->path)));
     /* A longer number gets a leading zero too, which no date has. */
     buf_addf(&series->other, ".0%0*llu", NUMBER_DIGITS - 1, (unsigned long long)number);
     return other_path(series);
