@@ -77,6 +77,7 @@ enum miss {
     MISS_STALE
 };
 
+/* By the groups of reason.tbl. Routing and the mode are left out: today's may differ. */
 static bool was_refused(enum reason reason)
 {
     return reason > REASON_CONFIG_ERROR &&

@@ -115,6 +115,13 @@ def test_someone_elses_entry_is_no_promise_of_a_hit(cache, origin):
     assert report["now"]["action"] == "fetch" and "credentials" in report["now"]["cause"]
 
 
+def test_a_store_that_cannot_be_used_is_a_cause(cache):
+    cache.store.mkdir(parents=True)
+    cache.store.chmod(0o777)
+    now = explain(cache, "http://127.0.0.1/a")["now"]
+    assert now["reason"] == "store-unsafe" and "chmod 700" in now["advice"]
+
+
 def test_the_text_fits_a_terminal_and_hides_secrets(cache, origin):
     url = origin.serve("/a", Response("body", headers={"Cache-Control": "no-store"}))
     cache.curl(url + "?token=hunter2")

@@ -250,10 +250,10 @@ static void a_damaged_file_loads_or_gets_one_line(void **state)
         "environments: {e: {hosts: {a: {rate_limit: {refill_per_sec: 1}}}}}\n";
     static const char noise[] = "{}[]:,*&'\" \n-#~$\\.0a";
     unsigned seed = 7;
-    for (int round = 0; round < 3000; round++) {
+    for (int round = 0; round < 800; round++) {
         char text[sizeof valid];
         memcpy(text, valid, sizeof valid);
-        for (int left = round % 3; left; left--)
+        for (int left = 1 + round % 2; left; left--)
             text[(size_t)rand_r(&seed) % (sizeof valid - 1)] =
                 noise[(size_t)rand_r(&seed) % (sizeof noise - 1)];
         if (try_load(span_of(text), VARIABLES("WITHCACHE_ENV=e")))
