@@ -40,6 +40,12 @@ from support.proxy import Proxy
 from support.tls import Authority
 
 
+def pytest_configure():
+    for name in ("libwithcache.so", "libwithcache-engine.so", "withcache-helper"):
+        if not (build.BUILD / name).exists():
+            raise pytest.UsageError(f"{build.BUILD / name} is missing: run make first")
+
+
 def pytest_collection_modifyitems(config, items):
     if build.sanitizer_runtime():
         left_out = [item for item in items if item.get_closest_marker("unsanitized")]

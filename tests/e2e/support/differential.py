@@ -154,8 +154,8 @@ def check_cold(scenario: Scenario, real: Observed, seen: Observed) -> Optional[s
 def check_warm(scenario: Scenario, real: Observed, seen: Observed) -> Optional[str]:
     if not scenario.hit:
         return compare(scenario, real, seen) if seen.requests else "the origin was not asked"
-    if seen.requests or not seen.statuses or \
-            any(not status.startswith("cache-hit") for status in seen.statuses):
+    # A hop that the program's protocol limit refuses has a line of its own, and is never sent.
+    if seen.requests or set(seen.statuses) - {"error protocol"} != {"cache-hit ok"}:
         return f"not a hit: {seen.statuses}, {len(seen.requests)} requests to the origin"
     facts = seen.transfer.connection
     if facts["NUM_CONNECTS"] or facts["CONNECT_TIME_T"] or facts["APPCONNECT_TIME_T"]:
