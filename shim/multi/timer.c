@@ -104,8 +104,8 @@ CURLMcode multi_wait(struct multi *multi, bool polls, struct curl_waitfd *extra,
     CURLMcode code =
         (polls ? lib->multi_poll : lib->multi_wait)(multi->real, extra, count, timeout_ms, ready);
     /* And programs sleep when they are told that nothing was ready. */
-    if (code == CURLM_OK && ready && is_active && milliseconds_until(due_us) == 0)
-        ++*ready;
+    if (code == CURLM_OK && ready && !*ready && is_active && milliseconds_until(due_us) == 0)
+        *ready = 1;
     return code;
 }
 

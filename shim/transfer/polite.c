@@ -10,24 +10,32 @@ static bool is_throttled(const struct transfer *t)
     return t->hop.is_http && !t->hop.forbidden && (policy->rate_limit || policy->retry);
 }
 
-static int64_t ask_for_token(struct transfer *t, struct ticket *ticket)
+/* NULL when the hop is free of it. */
+static struct throttle *throttle_of(const struct transfer *t)
 {
-    struct throttle *throttle = is_throttled(t) ? runtime_throttle(t->easy->lib) : NULL;
+    return is_throttled(t) ? runtime_throttle(t->easy->lib) : NULL;
+}
+
+static int64_t ask_for_token(struct transfer *t)
+{
+    struct throttle *throttle = throttle_of(t);
     return throttle ? throttle_admit(throttle, &t->hop.request.url, t->hop.route.policy.rate_limit,
-                                     ticket)
+                                     &t->course.ticket)
                     : 0;
 }
 
 void charge_token(struct transfer *t)
 {
-    ask_for_token(t, &(struct ticket){0});
+    struct throttle *throttle = throttle_of(t);
+    if (throttle)
+        throttle_charge(throttle, &t->hop.request.url, t->hop.route.policy.rate_limit);
 }
 
 enum step state_admit(struct transfer *t)
 {
     int64_t until_us = t->course.not_before_us;
     if (!until_us || until_us <= clock_mono_us()) {
-        int64_t pause_us = ask_for_token(t, &t->course.ticket);
+        int64_t pause_us = ask_for_token(t);
         if (!pause_us)
             return start_fetch(t);
         until_us = clock_mono_us() + pause_us;
@@ -86,7 +94,7 @@ static int64_t obey_retry_after(struct transfer *t, struct span head, bool is_li
     if (!is_listed && t->attempt.status != 429 && t->attempt.status != 503)
         return DURATION_UNSET;
     int64_t asked_ms = retry_after_ms(policy->retry, head, clock_wall_ms());
-    struct throttle *throttle = runtime_throttle(t->easy->lib);
+    struct throttle *throttle = throttle_of(t);
     if (asked_ms > 0 && throttle)
         throttle_hold(throttle, &t->hop.request.url, policy->rate_limit, asked_ms);
     return asked_ms;
@@ -104,8 +112,11 @@ bool plan_retry(struct transfer *t, struct span head)
     if (!is_listed || !may_retry(t))
         return false;
 
-    attempt->retry_delay_ms =
-        asked_ms >= 0 ? asked_ms : retry_backoff_ms(retry, t->course.attempts, chance());
+    /* Jitter on top of Retry-After too, or every process would come back at the same instant. */
+    uint64_t random = chance();
+    int64_t backoff_ms = retry_backoff_ms(retry, t->course.attempts, random);
+    int64_t jitter_ms = (int64_t)(random % (uint64_t)(retry->jitter_ms + 1));
+    attempt->retry_delay_ms = asked_ms > 0 ? asked_ms + jitter_ms : backoff_ms;
     attempt->retry_reason = asked_ms >= 0 ? REASON_RETRY_AFTER
                             : head.len    ? REASON_BACKOFF
                                           : REASON_CONN_ERROR;

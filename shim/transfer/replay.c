@@ -32,8 +32,7 @@ enum step start_replay(struct transfer *t)
     facts->active = true;
     facts->network_body = false;
     facts->request_size += (long)t->entry.request_size;
-    if (t->hop.request.body_kind == BODY_KNOWN && !course->synthetic)
-        facts->upload_size = (curl_off_t)t->hop.request.body.len;
+    facts->upload_size = course->synthetic ? 0 : (curl_off_t)t->hop.request.body.len;
     return go_to(t, STATE_REPLAY);
 }
 
