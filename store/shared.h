@@ -40,7 +40,8 @@ struct shared_status {
     char detail[256];
 };
 
-/* Tries the server, even while the layer is suspended. */
+/* Tries the server, even while the layer is suspended. After a failed purge it says why, instead.
+ */
 void shared_read_status(struct shared *shared, struct shared_status *status);
 
 #endif

@@ -71,10 +71,8 @@ enum reason shared_purge(struct shared *shared, entry_filter *select, void *cont
     buf_free(&purge.start);
     buf_free(&purge.url);
     *removed = purge.removed;
-    if (done)
-        return REASON_OK;
-    layer_tell(shared, REASON_SHARED_ERROR, purge.use.call.error);
-    return REASON_SHARED_ERROR;
+    memcpy(shared->purge_error, purge.use.call.error, sizeof shared->purge_error);
+    return done ? REASON_OK : REASON_SHARED_ERROR;
 }
 
 /* Looks up a name that no request has, which takes all that a real look-up does. */
@@ -117,6 +115,11 @@ void shared_read_status(struct shared *shared, struct shared_status *status)
         return;
     }
     snprintf(status->location, sizeof status->location, "%s", buf_str(&shared->location));
+    if (shared->purge_error[0]) {
+        status->health = REASON_SHARED_ERROR;
+        snprintf(status->detail, sizeof status->detail, "%s", shared->purge_error);
+        return;
+    }
 
     struct health_record record;
     health_read(&shared->health, &record);

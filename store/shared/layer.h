@@ -27,6 +27,7 @@ struct shared {
     struct backend_setup setup;
     notice_fn *notice;
     _Atomic int64_t unreachable_at_us; /* when the last use failed; 0 if it did not */
+    char purge_error[CALL_ERROR_SIZE]; /* empty unless the last purge failed */
 
     /* Under turns_lock(). The first three do not change once layer_prepare() has succeeded. */
     bool prepared;

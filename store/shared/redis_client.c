@@ -133,6 +133,18 @@ static void add_if_master(struct buf *nodes, struct span line, struct redis_addr
         buf_add(nodes, &node, sizeof node);
 }
 
+/* For a user who may not ask: only a cluster refuses two keys of different slots. */
+static bool is_known_to_stand_alone(struct redis_client *client, int64_t timeout_us)
+{
+    struct call call;
+    call_start(&call, timeout_us);
+    struct command command = {
+        .words = {SPAN("EXISTS"), SPAN(REDIS_KEY_PREFIX "{a}"), SPAN(REDIS_KEY_PREFIX "{b}")}};
+    bool accepted = redis_run_on(client, &call, &client->url.address, &command);
+    commands_release(&command, 1);
+    return accepted;
+}
+
 bool redis_list_masters(struct redis_client *client, struct call *call, struct buf *nodes)
 {
     const struct redis_address *first = &client->url.address;
@@ -141,7 +153,7 @@ bool redis_list_masters(struct redis_client *client, struct call *call, struct b
     if (listed) {
         for (struct span rest = reply_text(command.reply); rest.len;)
             add_if_master(nodes, span_cut_line(&rest), *first);
-    } else if (call->refused) { /* not a cluster */
+    } else if (call->refused && is_known_to_stand_alone(client, call->timeout_us)) {
         call_start(call, call->timeout_us);
         buf_add(nodes, first, sizeof *first);
         listed = true;

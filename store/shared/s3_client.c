@@ -156,7 +156,7 @@ static bool add_header(const struct libcurl *curl, struct curl_slist **headers, 
                        const char *value)
 {
     struct buf line = {0};
-    buf_addf(&line, "%s:%s%s", name, *value ? " " : "", value);
+    buf_addf(&line, "%s: %s", name, value);
     struct curl_slist *longer = line.failed ? NULL : curl->slist_append(*headers, line.data);
     buf_free(&line);
     if (longer)
@@ -175,8 +175,7 @@ static bool make_headers(const struct s3_client *client, struct curl_slist **hea
     const char *token = client->target.session_token;
     return add_header(curl, headers, "x-amz-content-sha256", hex) &&
            (!token || add_header(curl, headers, "x-amz-security-token", token)) &&
-           (!body.len || (add_header(curl, headers, "Content-Type", "application/octet-stream") &&
-                          add_header(curl, headers, "Expect", "")));
+           (!body.len || add_header(curl, headers, "Content-Type", "application/octet-stream"));
 }
 
 static bool set_signer(const struct s3_client *client, CURL *easy)
@@ -221,6 +220,8 @@ static void set_request(const struct libcurl *curl, CURL *easy, struct s3_exchan
     curl->easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_answer);
     curl->easy_setopt(easy, CURLOPT_WRITEDATA, exchange);
     if (exchange->body.len) {
+        /* Expect cannot be removed, since 7.88 would sign it all the same; so do not wait. */
+        curl->easy_setopt(easy, CURLOPT_EXPECT_100_TIMEOUT_MS, 1L);
         curl->easy_setopt(easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)exchange->body.len);
         curl->easy_setopt(easy, CURLOPT_POSTFIELDS, exchange->body.ptr);
     }
