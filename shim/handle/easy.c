@@ -51,7 +51,9 @@ void easy_reset(struct easy *easy)
     easy->unread_pins = NULL;
     easy->pins_are_new = false;
     buf_reset(&easy->pins);
-    easy->view.facts.active = false;
+    buf_reset(&easy->cookie_files);
+    buf_reset(&easy->view.referer);
+    view_reset(&easy->view, easy->view.facts.started_us, true);
     /* libcurl has dropped the callbacks through which we were watching. */
     transfer_lose_sight(&easy->transfer);
 }
@@ -79,6 +81,8 @@ static void note_effect(struct easy *easy, enum option option, void *value)
 {
     if (option == OPT_URL) {
         easy->view.facts.has_url &= transfer_is_running(&easy->transfer);
+    } else if (option == OPT_REFERER) {
+        buf_reset(&easy->view.referer);
     } else if (option == OPT_SHARE) {
         easy->share = value ? runtime.host->state_of(value) : NULL;
         easy->options.incomplete |= value && !easy->share;

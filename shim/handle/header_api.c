@@ -52,7 +52,7 @@ CURLHcode easy_header(struct easy *easy, const char *name, size_t index, unsigne
                       int request, struct curl_header **header)
 {
     struct view *view = &easy->view;
-    if (!view->facts.active)
+    if (!view_has_headers(view))
         return easy->lib->easy_header(easy->real, name, index, origin, request, header);
     if (!name || !header || !origin || origin > EVERY_ORIGIN || request < -1)
         return CURLHE_BAD_ARGUMENT;
@@ -76,7 +76,7 @@ struct curl_header *easy_nextheader(struct easy *easy, unsigned origin, int requ
                                     struct curl_header *previous)
 {
     struct view *view = &easy->view;
-    if (!view->facts.active)
+    if (!view_has_headers(view))
         return easy->lib->easy_nextheader(easy->real, origin, request, previous);
     if (previous && !previous->anchor)
         return NULL;

@@ -2,14 +2,19 @@
 
 #include "policy/http/fields.h"
 
-void view_reset(struct view *view, int64_t now_us)
+void view_reset(struct view *view, int64_t now_us, bool keeps_headers)
 {
-    view->facts = (struct view_facts){.file_time = -1, .content_length = -1, .started_us = now_us};
-    buf_reset(&view->referer);
+    view->has_old_headers = keeps_headers && view_has_headers(view);
+    view->facts = (struct view_facts){.file_time = -1,
+                                      .content_length = -1,
+                                      .started_us = now_us,
+                                      .request = keeps_headers ? view->facts.request : 0};
     buf_reset(&view->content_type);
     buf_reset(&view->redirect_url);
-    buf_reset(&view->header_text);
-    buf_reset(&view->headers);
+    if (!keeps_headers) {
+        buf_reset(&view->header_text);
+        buf_reset(&view->headers);
+    }
 }
 
 void view_free(struct view *view)
@@ -37,6 +42,22 @@ static long version_of(struct span line)
     return span_starts(line, SPAN("HTTP/3")) ? CURL_HTTP_VERSION_3 : CURL_HTTP_VERSION_1_0;
 }
 
+/* Returns the stored value, which is NUL-terminated; NULL without memory. */
+static const char *add_header(struct view *view, struct span name, struct span value, unsigned origin)
+{
+    struct buf *text = &view->header_text;
+    struct view_header header = {text->len, text->len + name.len + 1, origin, view->facts.request};
+    if (!buf_reserve(text, name.len + value.len + 2))
+        return NULL;
+    memcpy(text->data + header.name, name.ptr, name.len);
+    text->data[header.value - 1] = '\0';
+    memcpy(text->data + header.value, value.ptr, value.len);
+    text->data[header.value + value.len] = '\0';
+    buf_set_len(text, header.value + value.len + 1);
+    buf_add(&view->headers, &header, sizeof header);
+    return text->data + header.value;
+}
+
 static void note_status_line(struct view *view, struct span line, unsigned origin)
 {
     struct view_facts *facts = &view->facts;
@@ -49,6 +70,8 @@ static void note_status_line(struct view *view, struct span line, unsigned origi
     facts->http_version = version_of(line);
     facts->announced_length = facts->status == 204 || facts->status == 304 ? 0 : -1;
     facts->modified = 0;
+    if (facts->http_version >= CURL_HTTP_VERSION_2_0)
+        add_header(view, SPAN(":status"), span_take(span_skip(line, strlen("HTTP/2 ")), 3), CURLH_PSEUDO);
 }
 
 static unsigned long auth_schemes(struct span challenges)
@@ -147,15 +170,7 @@ void view_note_line(struct view *view, const struct libcurl *lib, const struct o
         origin = CURLH_HEADER;
     struct span name = span_cut(&line, ':');
     struct span value = span_trim(line);
-    struct buf *text = &view->header_text;
-    struct view_header header = {text->len, text->len + name.len + 1, origin, facts->request};
-    if (!buf_reserve(text, name.len + value.len + 2))
-        return;
-    buf_add_span(text, name);
-    buf_add_char(text, '\0');
-    buf_add_span(text, value);
-    buf_add_char(text, '\0');
-    buf_add(&view->headers, &header, sizeof header);
-    if (facts->in_head && origin != CURLH_CONNECT)
-        note_field(view, lib, options, name, (struct span){text->data + header.value, value.len});
+    value.ptr = add_header(view, name, value, origin);
+    if (value.ptr && facts->in_head && origin != CURLH_CONNECT)
+        note_field(view, lib, options, name, value);
 }

@@ -46,11 +46,12 @@ struct view_facts {
 struct view {
     struct view_facts facts;
     struct buf url;
-    struct buf referer; /* these three are empty when there is none */
-    struct buf content_type;
+    struct buf referer; /* automatic; as in libcurl, later transfers send it too */
+    struct buf content_type; /* these two are empty when there is none */
     struct buf redirect_url;
     struct buf header_text; /* "name\0value\0" for each header */
     struct buf headers;     /* of struct view_header */
+    bool has_old_headers;
     struct curl_header result[2];
 };
 
@@ -61,8 +62,8 @@ struct view_header {
     int request;
 };
 
-/* For a new transfer. */
-void view_reset(struct view *view, int64_t now_us);
+/* Like libcurl's, the headers outlast curl_easy_reset() and a transfer that has no URL. */
+void view_reset(struct view *view, int64_t now_us, bool keeps_headers);
 void view_free(struct view *view);
 
 /* Before the callbacks get `line`. `origin` is one CURLH_* bit. */
@@ -71,6 +72,11 @@ void view_note_line(struct view *view, const struct libcurl *lib, const struct o
 
 /* When a redirect is about to be followed. */
 void view_next_request(struct view *view);
+
+static inline bool view_has_headers(const struct view *view)
+{
+    return view->facts.active || view->has_old_headers;
+}
 
 static inline bool line_is_blank(struct span line)
 {

@@ -110,15 +110,14 @@ void cookies_note_option(struct easy *easy, enum option option, const char *valu
     if (option == OPT_COOKIEJAR) {
         easy->takes_cookies = true;
     } else if (option == OPT_COOKIEFILE) {
-        easy->takes_cookies = value != NULL;
         if (!value)
             buf_reset(&easy->cookie_files);
-        else if (text.len && !names_file(&easy->cookie_files, value))
+        else if (!names_file(&easy->cookie_files, value))
             buf_add(&easy->cookie_files, value, text.len + 1);
         easy->options.incomplete |= easy->cookie_files.failed;
     } else if (span_contains_nocase(text, SPAN("\t")) || span_contains_nocase(text, SPAN("="))) {
-        /* A cookie, not a command such as FLUSH. */
-        easy->takes_cookies = true;
+        /* A cookie, not a command such as FLUSH. It starts the engine only if it makes the jar. */
+        easy->takes_cookies |= !(easy->share && easy->share->cookies);
         if (has_unlisted_cookie(text))
             make_jar_opaque(easy);
     }
@@ -129,7 +128,7 @@ static bool can_be_listed(const char *name, struct buf *scratch)
     struct stat status;
     if (strcmp(name, "-") == 0)
         return false;
-    if (stat(name, &status) != 0 || S_ISCHR(status.st_mode))
+    if (!name[0] || stat(name, &status) != 0 || S_ISCHR(status.st_mode))
         return true;
     buf_reset(scratch);
     return S_ISREG(status.st_mode) && file_read(name, COOKIE_FILE_LIMIT, scratch) &&
@@ -187,6 +186,9 @@ bool cookies_add_field(struct hop *hop, struct easy *easy)
     buf_free(&chosen);
     lib->slist_free_all(jar);
     hop->has_jar_cookies = count > 0;
+    /* Whether a shared jar is used by a handle whose engine is off depends on the version. */
+    if (count && !easy->takes_cookies)
+        buf_addf(&hop->login, "engine off in %x", lib->version);
     return true;
 }
 

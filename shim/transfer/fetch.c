@@ -10,7 +10,7 @@ static bool must_watch(const struct transfer *t)
     if (!hop->is_http || hop->forbidden || (multi && multi_takes_pushes(multi)) ||
         option_is_set(options_of(t), OPT_CONNECT_ONLY))
         return false;
-    return t->course.cacheable || hop->detour.redirects || t->run.paused ||
+    return t->course.cacheable || hop->rewritten || t->easy->view.referer.len || t->run.paused ||
            option_is_set(options_of(t), OPT_FOLLOWLOCATION) || hop->route.policy.retry ||
            hop->route.policy.rate_limit || !method_is_safe(hop->request.method);
 }
@@ -88,7 +88,7 @@ enum step start_fetch(struct transfer *t)
     if (attempt->watched)
         watch_attempt(t);
 
-    facts->active = t->hop.rewritten || attempt->holding;
+    facts->active = t->hop.rewritten || attempt->holding || t->easy->view.referer.len;
     facts->connected = true;
     facts->network_body = !attempt->holding;
     t->run.state = STATE_FETCHING;

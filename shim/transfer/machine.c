@@ -117,7 +117,9 @@ static enum step state_begin(struct transfer *t)
     t->run.deadline_us = timeout_ms > 0 && timeout_ms < INT32_MAX
                              ? now_us + (int64_t)timeout_ms * 1000
                              : CLOCK_NEVER;
-    view_reset(&t->easy->view, now_us);
+    bool has_url = option_is_set(options_of(t), OPT_URL) || option_is_set(options_of(t), OPT_CURLU);
+    view_reset(&t->easy->view, now_us, !has_url);
+    t->easy->takes_cookies |= t->easy->cookie_files.len > 0;
     easy_take_pins(t->easy);
     t->hop.detour = (struct detour){0};
     t->hop.rewritten = false;

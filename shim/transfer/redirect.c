@@ -77,13 +77,13 @@ bool override_for_detour(struct transfer *t)
     const struct hop *hop = &t->hop;
     if (hop->forbidden && (hop->detour.redirects || is_offline()))
         easy_override_long(easy, OPT_PROTOCOLS, 0);
+    if (easy->view.referer.len && !easy_override_pointer(easy, OPT_REFERER, easy->view.referer.data))
+        return false;
     if (!hop->rewritten)
         return true;
     if (option_is_set(&easy->options, OPT_CURLU))
         easy_override_pointer(easy, OPT_CURLU, NULL);
     return easy_override_pointer(easy, OPT_URL, buf_str(&hop->url)) &&
-           (!easy->view.referer.len ||
-            easy_override_pointer(easy, OPT_REFERER, easy->view.referer.data)) &&
            (!hop->detour.as_get || easy_override_long(easy, OPT_HTTPGET, 1)) &&
            (!hop->detour.foreign || withhold_login(easy));
 }
