@@ -10,6 +10,7 @@ struct standing {
     struct wishes wishes;
     struct freshness freshness;
     bool can_answer;
+    bool can_refresh; /* a refresh asks for the whole response, which may be vast beside a part */
     bool stale;
     bool needs_validation; /* the origin forbids its use, as it stands, without asking */
 };
@@ -23,6 +24,7 @@ static void standing_of(struct standing *standing, const struct entry *entry,
     wishes_read(&standing->wishes, inquiry);
     standing->freshness = freshness_of(entry, standing->policy, inquiry->now_ms);
     standing->can_answer = conditions_can_be_met(entry, inquiry, &standing->wishes);
+    standing->can_refresh = !(entry->flags & ENTRY_BOUND);
     standing->stale = standing->freshness.remaining_ms <= 0;
     standing->needs_validation =
         !standing->freshness.forced &&
@@ -44,6 +46,9 @@ static bool program_wants_fresher(const struct standing *standing)
         return true;
     if (directives_have(asked, CC_MIN_FRESH) &&
         standing->freshness.remaining_ms <= asked->seconds[CC_MIN_FRESH] * 1000)
+        return true;
+    if (standing->stale && directives_have(asked, CC_MAX_STALE) &&
+        !within(standing, asked->seconds[CC_MAX_STALE]))
         return true;
     if (!directives_have(asked, CC_MAX_AGE) ||
         (!standing->stale && directives_have(standing->origin, CC_IMMUTABLE)))
@@ -71,21 +76,23 @@ static void judge_offline(struct verdict *verdict, const struct standing *standi
         decide(verdict, ACTION_ASK_ORIGIN, REASON_OFFLINE_STALE);
 }
 
+static bool may_refresh_later(const struct standing *standing)
+{
+    return standing->can_refresh &&
+           (within(standing, standing->policy->swrv_s) ||
+            within(standing, standing->origin->seconds[CC_STALE_WHILE_REVALIDATE]));
+}
+
 static void judge_online(struct verdict *verdict, const struct standing *standing)
 {
-    const struct directives *asked = &standing->wishes.directives;
     if (!standing->can_answer || standing->needs_validation ||
         standing->policy->always_revalidate || program_wants_fresher(standing))
         return;
     if (!standing->stale)
         decide(verdict, ACTION_SERVE, REASON_OK);
-    else if (directives_have(asked, CC_MAX_STALE) &&
-             !within(standing, asked->seconds[CC_MAX_STALE]))
-        return;
-    else if (within(standing, standing->policy->swrv_s) ||
-             within(standing, standing->origin->seconds[CC_STALE_WHILE_REVALIDATE]))
+    else if (may_refresh_later(standing))
         decide(verdict, ACTION_SERVE_AND_REFRESH, REASON_STALE_WHILE_REVALIDATE);
-    else if (directives_have(asked, CC_MAX_STALE))
+    else if (directives_have(&standing->wishes.directives, CC_MAX_STALE))
         decide(verdict, ACTION_SERVE, REASON_STALE_ALLOWED);
 }
 

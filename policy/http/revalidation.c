@@ -30,13 +30,10 @@ static void add_validator(struct buf *fields, const char *prefix, struct span he
 
 void validators_add(struct buf *fields, const struct entry *entry, const struct inquiry *inquiry)
 {
-    struct span method = inquiry->request->method;
     struct wishes wishes;
     wishes_read(&wishes, inquiry);
-    /* With any other method a validator is a precondition, and would earn a 412. And a 304 speaks
-     * of a resource that exists, so it cannot confirm a redirect or an error. */
-    if (inquiry->route->policy.mode != MODE_ONLINE || entry->status / 100 != 2 ||
-        !(span_equal(method, SPAN("GET")) || span_equal(method, SPAN("HEAD"))) ||
+    if (inquiry->route->policy.mode != MODE_ONLINE ||
+        !can_be_revalidated(entry->status, inquiry->request->method) ||
         wishes_have_validator(&wishes) || !conditions_can_be_met(entry, inquiry, &wishes))
         return;
     add_validator(fields, "If-None-Match: ", entry->head, SPAN("ETag"));

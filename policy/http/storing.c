@@ -46,20 +46,32 @@ static enum reason status_refusal(int status, const struct inquiry *inquiry)
     return listed && status != 304 ? REASON_OK : REASON_STATUS;
 }
 
-/* Why an entry of this response could never be served. */
-static enum reason futility(int status, const struct traits *traits, const struct policy *policy)
+bool can_be_revalidated(int status, struct span method)
 {
-    bool has_validator = traits->present & (TRAIT_ETAG | TRAIT_LAST_MODIFIED);
-    if (directives_have(&traits->directives, CC_NO_CACHE) && !policy->force_cache && !has_validator)
+    return status / 100 == 2 &&
+           (span_equal(method, SPAN("GET")) || span_equal(method, SPAN("HEAD")));
+}
+
+static bool may_be_served_stale(const struct traits *traits, const struct policy *policy)
+{
+    return policy->allow_stale || policy->stale_if_error_s > 0 || policy->swrv_s > 0 ||
+           directives_have(&traits->directives, CC_STALE_IF_ERROR) ||
+           directives_have(&traits->directives, CC_STALE_WHILE_REVALIDATE);
+}
+
+/* Why an entry of this response could never be served. */
+static enum reason futility(int status, const struct traits *traits, const struct inquiry *inquiry)
+{
+    const struct policy *policy = &inquiry->route->policy;
+    bool validates = (traits->present & (TRAIT_ETAG | TRAIT_LAST_MODIFIED)) &&
+                     can_be_revalidated(status, inquiry->request->method);
+    if (directives_have(&traits->directives, CC_NO_CACHE) && !policy->force_cache && !validates)
         return REASON_NO_CACHE;
     if (policy->ttl_s != DURATION_UNSET || has_explicit_lifetime(traits))
         return REASON_OK;
-    bool may_be_stale = policy->allow_stale || policy->stale_if_error_s > 0 || policy->swrv_s > 0 ||
-                        directives_have(&traits->directives, CC_STALE_IF_ERROR) ||
-                        directives_have(&traits->directives, CC_STALE_WHILE_REVALIDATE);
-    return (has_validator || may_be_stale) && is_cacheable_by_default(status, traits)
-               ? REASON_OK
-               : REASON_NO_FRESHNESS;
+    bool guesses = policy->allow_heuristics && (traits->present & TRAIT_LAST_MODIFIED);
+    bool has_use = validates || guesses || may_be_served_stale(traits, policy);
+    return has_use && is_cacheable_by_default(status, traits) ? REASON_OK : REASON_NO_FRESHNESS;
 }
 
 enum reason response_refusal(struct span head, const struct inquiry *inquiry)
@@ -87,7 +99,7 @@ enum reason response_refusal(struct span head, const struct inquiry *inquiry)
     if (has_doubtful_framing(head))
         return REASON_BAD_RESPONSE;
     /* Under `final` the body may yet earn it a lifetime, which entry_make() will know. */
-    refusal = futility(status, &traits, policy);
+    refusal = futility(status, &traits, inquiry);
     return policy->final && refusal == REASON_NO_FRESHNESS ? REASON_OK : refusal;
 }
 
@@ -208,8 +220,9 @@ static bool copy_bytes(struct entry *entry, struct buf *storage, const struct re
 
 /* What could not be told from the head alone. */
 static enum reason late_refusal(const struct entry *entry, const struct response *response,
-                                const struct policy *policy)
+                                const struct inquiry *inquiry)
 {
+    const struct policy *policy = &inquiry->route->policy;
     if (!is_of_its_length(response, entry))
         return REASON_SIZE_MISMATCH;
     if (policy->mode == MODE_RECORD)
@@ -218,7 +231,7 @@ static enum reason late_refusal(const struct entry *entry, const struct response
         (has_cookies(response->preamble) || has_cookies(response->trailers)))
         return REASON_SET_COOKIE;
     if (policy->final && !response->final &&
-        (policy->final->only || futility(entry->status, &entry->traits, policy)))
+        (policy->final->only || futility(entry->status, &entry->traits, inquiry)))
         return REASON_NOT_FINAL;
     return REASON_OK;
 }
@@ -226,7 +239,6 @@ static enum reason late_refusal(const struct entry *entry, const struct response
 enum reason entry_make(struct entry *entry, struct buf *storage, const struct response *response,
                        const struct inquiry *inquiry)
 {
-    const struct policy *policy = &inquiry->route->policy;
     if (!head_is_sound(response->head))
         return REASON_BAD_RESPONSE;
     *entry = (struct entry){
@@ -239,7 +251,7 @@ enum reason entry_make(struct entry *entry, struct buf *storage, const struct re
         .request_size = response->request_size,
         .fetch_us = response->fetch_us,
     };
-    if (policy->mode == MODE_RECORD)
+    if (inquiry->route->policy.mode == MODE_RECORD)
         entry->flags |= ENTRY_RECORDED;
     if (is_decoded(response->head, inquiry->request))
         entry->flags |= ENTRY_DECODED;
@@ -251,5 +263,5 @@ enum reason entry_make(struct entry *entry, struct buf *storage, const struct re
     if (!copy_bytes(entry, storage, response, inquiry) ||
         !conditions_digest(&entry->conditions, inquiry) || !entry_settle(entry, inquiry))
         return REASON_NO_MEMORY;
-    return late_refusal(entry, response, policy);
+    return late_refusal(entry, response, inquiry);
 }

@@ -7,6 +7,10 @@
 /* Whether `head` is a whole head, of a size that can be searched field by field. */
 bool head_is_sound(struct span head);
 
+/* A 304 speaks of a resource that exists, so it confirms no redirect or error; and with a method
+ * other than GET or HEAD, a validator is a precondition and would earn a 412. */
+bool can_be_revalidated(int status, struct span method);
+
 /* Whether the policy leaves Set-Cookie fields in an entry. */
 bool keeps_cookies(const struct policy *policy);
 

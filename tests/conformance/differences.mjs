@@ -23,6 +23,11 @@ export const DIFFERENCES = [
     ids: ['304-etag-update-response-ETag']
   },
   {
+    why: 'libcurl itself rejects an unknown transfer coding',
+    failure: /curl: \(61\)/,
+    ids: ['headers-store-Transfer-Encoding']
+  },
+  {
     why: 'the origin hangs up and no stale response is served, so libcurl receives nothing',
     failure: NO_RESPONSE,
     ids: ['stale-close-must-revalidate', 'stale-close-no-cache']

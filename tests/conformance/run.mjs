@@ -12,7 +12,7 @@ import { DIFFERENCES } from './differences.mjs'
 
 const OPTIMAL_SHARE = 0.9
 // Cases mostly sleep, but some have only two seconds between two requests.
-const CASES_AT_ONCE = 20
+const CASES_AT_ONCE = 12
 
 const [suite, ...chosen] = process.argv.slice(2)
 const load = path => import(pathToFileURL(join(suite, path)))

@@ -121,6 +121,17 @@ static void the_stale_window_is_the_origins_or_the_policys(void **state UNUSED)
     assert_int_equal(action(), ACTION_ASK_ORIGIN);
 }
 
+static void a_stored_part_is_revalidated_in_line(void **state UNUSED)
+{
+    scene.statuses.any = true;
+    asks_with("Range: bytes=0-9\r\n");
+    assert_int_equal(offer(206, "Cache-Control: max-age=1, stale-while-revalidate=9\r\n"),
+                     REASON_OK);
+    assert_true(is_hit());
+    passes(2);
+    assert_int_equal(action(), ACTION_ASK_ORIGIN);
+}
+
 static void an_error_is_covered_for_as_long_as_allowed(void **state UNUSED)
 {
     stores(MINUTE);
@@ -262,6 +273,7 @@ int main(void)
         STORY(the_program_can_ask_for_fresher_or_staler),
         STORY(immutable_spares_a_reload_while_fresh),
         STORY(the_stale_window_is_the_origins_or_the_policys),
+        STORY(a_stored_part_is_revalidated_in_line),
         STORY(an_error_is_covered_for_as_long_as_allowed),
         STORY(must_revalidate_forbids_every_stale_use_unless_forced),
         STORY(offline_an_entry_keeps_the_terms_it_was_stored_on),

@@ -27,6 +27,7 @@ static void each_refusal_has_its_reason(void **state UNUSED)
         {200, REASON_NO_FRESHNESS, ""},
         {200, REASON_NO_CACHE, "Cache-Control: max-age=60, no-cache\r\n"},
         {200, REASON_OK, "ETag: \"1\"\r\n"},
+        {301, REASON_NO_FRESHNESS, "ETag: \"1\"\r\n"},
         {200, REASON_SIZE_MISMATCH, MINUTE "Content-Length: 11\r\n"},
         {200, REASON_BAD_RESPONSE, MINUTE "Content-Length: 10, 11\r\n"},
         {200, REASON_BAD_RESPONSE, MINUTE "Transfer-Encoding: gzip, chunked\r\n"},
