@@ -77,6 +77,10 @@ void event_log_close(struct event_log *log);
  */
 void event_log_expect_stderr(struct event_log *log, const struct stat *at_start);
 
+/* For a program that has cleared its environment: takes SUMMARY_LOGS_VARIABLE from `envp`, unless
+ * event_log_open() found it. Call it before the first line. */
+void event_log_join_summaries(struct event_log *log, char *const *envp);
+
 /* Appends the line, and under -v describes it on stderr. May change errno. */
 void event_log_write(struct event_log *log, const struct event *event);
 

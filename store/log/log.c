@@ -7,6 +7,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/random.h>
 #include <unistd.h>
 
@@ -59,13 +60,21 @@ static struct sink *add_sink(struct event_log *log, const char *path, uint64_t m
     return sink;
 }
 
-static void add_sinks(struct event_log *log, const struct config *config)
+static void add_main_sink(struct event_log *log, const struct config *config)
 {
-    if (config->telemetry.path) {
-        struct sink *sink = add_sink(log, config->telemetry.path, config->telemetry.max_size);
-        sink->store = config->telemetry.in_store ? config->storage.path : NULL;
-        sink->makes_folder = true;
-    }
+    struct sink *sink = add_sink(log, config->telemetry.path, config->telemetry.max_size);
+    sink->store = config->telemetry.in_store ? config->storage.path : NULL;
+    sink->makes_folder = true;
+}
+
+void event_log_join_summaries(struct event_log *log, char *const *envp)
+{
+    if (log->summary_paths.data)
+        return;
+    const struct span name = SPAN(SUMMARY_LOGS_VARIABLE "=");
+    for (; envp && *envp && !log->summary_paths.data; envp++)
+        if (strncmp(*envp, name.ptr, name.len) == 0 && !getauxval(AT_SECURE))
+            buf_add_str(&log->summary_paths, *envp + name.len);
     for (char *rest = log->summary_paths.data; rest && log->sink_count < MOST_SINKS;) {
         const char *path = strsep(&rest, ":");
         if (path[0] == '/')
@@ -85,13 +94,14 @@ struct event_log *event_log_open(const struct config *config, const char *progra
     if (log->run_id.len == 0)
         make_up_run_id(&log->run_id);
     buf_add_str(&log->helper, helper);
-    buf_add_str(&log->summary_paths, secure_getenv(SUMMARY_LOGS_VARIABLE));
-    if (log->run_id.failed || log->helper.failed || log->summary_paths.failed) {
+    if (log->run_id.failed || log->helper.failed) {
         event_log_close(log);
         return NULL;
     }
     line_author_init(&log->author, buf_str(&log->run_id), program);
-    add_sinks(log, config);
+    if (config->telemetry.path)
+        add_main_sink(log, config);
+    event_log_join_summaries(log, environ);
     log->verbose = config->verbose;
     if (log->verbose)
         log->standard_error = stream_borrow(STDERR_FILENO);

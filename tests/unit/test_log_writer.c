@@ -218,6 +218,18 @@ static void summaries_get_a_copy_even_with_the_log_off(void **state)
     assert_int_equal(access(beside_log(fixture, "ended"), F_OK), -1);
 }
 
+static void a_summary_is_joined_once_from_the_variables_at_start(void **state)
+{
+    struct log_fixture *fixture = *state;
+    char variable[200];
+    snprintf(variable, sizeof variable, SUMMARY_LOGS_VARIABLE "=%s", fixture->path);
+    log_to(fixture, NULL);
+    for (int i = 0; i < 2; i++)
+        event_log_join_summaries(fixture->log, (char *[]){"OTHER=1", variable, NULL});
+    write_hits(fixture->log, 1);
+    assert_int_equal(take_census(fixture->path).lines, 1);
+}
+
 static void a_run_without_an_id_gets_one(void **state)
 {
     struct log_fixture *fixture = *state;
@@ -242,6 +254,7 @@ int main(void)
         LOG_TEST(nothing_goes_to_a_descriptor_2_that_became_the_programs),
         LOG_TEST(a_broken_stderr_raises_no_signal),
         LOG_TEST(summaries_get_a_copy_even_with_the_log_off),
+        LOG_TEST(a_summary_is_joined_once_from_the_variables_at_start),
         LOG_TEST(a_run_without_an_id_gets_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
