@@ -98,6 +98,7 @@ bool runtime_start(const struct engine_host *host, const char *program)
     if (!runtime.log)
         return false;
     event_log_expect_stderr(runtime.log, host->initial_stderr);
+    event_log_join_summaries(runtime.log, runtime.variables);
     runtime.store = store_open(&runtime.config->storage, runtime_notice);
     return runtime.store && pthread_atfork(runtime_lock, runtime_unlock, runtime_unlock) == 0;
 }

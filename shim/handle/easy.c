@@ -35,6 +35,7 @@ struct easy *easy_copy(const struct easy *original, CURL *real)
     /* A duplicate has no share and an empty jar, but reads the same cookie files and pins. */
     easy->takes_cookies = original->takes_cookies;
     buf_set(&easy->cookie_files, buf_span(&original->cookie_files));
+    buf_set(&easy->view.referer, buf_span(&original->view.referer));
     easy->unread_pins = original->unread_pins;
     buf_set(&easy->pins, buf_span(&original->pins));
     easy->pins_are_new = easy->pins.len > 0;

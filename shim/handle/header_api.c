@@ -17,8 +17,9 @@ struct selection {
 
 static struct selection select_headers(const struct view *view, unsigned origin, int request)
 {
+    size_t count = view->headers.len / sizeof(struct view_header);
     return (struct selection){
-        (const void *)view->headers.data, view->headers.len / sizeof(struct view_header),
+        (const void *)view->headers.data, count - (count && view->facts.last_is_unlisted),
         view->header_text.data, origin, request == -1 ? view->facts.request : request};
 }
 
@@ -56,12 +57,12 @@ CURLHcode easy_header(struct easy *easy, const char *name, size_t index, unsigne
         return easy->lib->easy_header(easy->real, name, index, origin, request, header);
     if (!name || !header || !origin || origin > EVERY_ORIGIN || request < -1)
         return CURLHE_BAD_ARGUMENT;
-    if (!view->headers.len)
+    struct selection selection = select_headers(view, origin, request);
+    if (!selection.count)
         return CURLHE_NOHEADERS;
     if (request > view->facts.request)
         return CURLHE_NOREQUEST;
 
-    struct selection selection = select_headers(view, origin, request);
     size_t matches = 0;
     for (size_t at = 0; at < selection.count; at++) {
         if (is_selected(&selection, at, name) && matches++ == index) {

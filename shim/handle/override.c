@@ -21,9 +21,7 @@ void easy_restore_on(const struct easy *easy, CURL *handle, enum option option)
         return;
     }
     apply(easy, handle, option);
-    /* These two were undone by the one just set. */
-    if (option == OPT_PROTOCOLS && option_is_set(options, OPT_PROTOCOLS_STR))
-        apply(easy, handle, OPT_PROTOCOLS_STR);
+    /* Clearing the one callback also turns the other off. */
     if (option == OPT_XFERINFOFUNCTION && option_is_set(options, OPT_PROGRESSFUNCTION))
         apply(easy, handle, OPT_PROGRESSFUNCTION);
 }

@@ -43,7 +43,8 @@ static long version_of(struct span line)
 }
 
 /* Returns the stored value, which is NUL-terminated; NULL without memory. */
-static const char *add_header(struct view *view, struct span name, struct span value, unsigned origin)
+static const char *add_header(struct view *view, struct span name, struct span value,
+                              unsigned origin)
 {
     struct buf *text = &view->header_text;
     struct view_header header = {text->len, text->len + name.len + 1, origin, view->facts.request};
@@ -71,7 +72,8 @@ static void note_status_line(struct view *view, struct span line, unsigned origi
     facts->announced_length = facts->status == 204 || facts->status == 304 ? 0 : -1;
     facts->modified = 0;
     if (facts->http_version >= CURL_HTTP_VERSION_2_0)
-        add_header(view, SPAN(":status"), span_take(span_skip(line, strlen("HTTP/2 ")), 3), CURLH_PSEUDO);
+        add_header(view, SPAN(":status"), span_take(span_skip(line, strlen("HTTP/2 ")), 3),
+                   CURLH_PSEUDO);
 }
 
 static unsigned long auth_schemes(struct span challenges)
@@ -170,7 +172,14 @@ void view_note_line(struct view *view, const struct libcurl *lib, const struct o
         origin = CURLH_HEADER;
     struct span name = span_cut(&line, ':');
     struct span value = span_trim(line);
-    value.ptr = add_header(view, name, value, origin);
+    /* These versions leave one byte of the line's end in an empty value. */
+    bool keeps_end = !value.len && line.len && lib->version < 0x080f00;
+    value.ptr = add_header(
+        view, name,
+        keeps_end ? (line.len > 1 && line.ptr[line.len - 2] == '\r' ? SPAN("\r") : SPAN("\n"))
+                  : value,
+        origin);
+    facts->last_is_unlisted = value.ptr != NULL;
     if (value.ptr && facts->in_head && origin != CURLH_CONNECT)
         note_field(view, lib, options, name, value);
 }

@@ -38,6 +38,7 @@ struct view_facts {
     int request;          /* the header API's number for the present one */
     bool request_is_over; /* its final head has ended */
     bool in_head;
+    bool last_is_unlisted; /* under CURLOPT_HEADER the write callback sees a line first */
     int head_status;
     curl_off_t announced_length; /* becomes content_length when the head ends */
     time_t modified;             /* Last-Modified, if an option asks for it; else 0 */
@@ -46,7 +47,7 @@ struct view_facts {
 struct view {
     struct view_facts facts;
     struct buf url;
-    struct buf referer; /* automatic; as in libcurl, later transfers send it too */
+    struct buf referer;      /* automatic; as in libcurl, later transfers send it too */
     struct buf content_type; /* these two are empty when there is none */
     struct buf redirect_url;
     struct buf header_text; /* "name\0value\0" for each header */

@@ -164,7 +164,7 @@ enum reason hop_read_address(struct hop *hop, struct easy *easy)
 }
 
 CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *base,
-                          const char *location, bool followed)
+                          const char *location, bool followed, bool with_login)
 {
     const struct libcurl *lib = easy->lib;
     unsigned flags = CURLU_ALLOW_SPACE | path_flags(&easy->options);
@@ -172,6 +172,12 @@ CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *
     CURLU *url = parse(lib, base, flags, &code);
     if (!url)
         return code;
+    if (with_login && option_is_set(&easy->options, OPT_USERNAME))
+        lib->url_set(url, CURLUPART_USER, option_pointer(&easy->options, OPT_USERNAME),
+                     CURLU_URLENCODE);
+    if (with_login && option_is_set(&easy->options, OPT_PASSWORD))
+        lib->url_set(url, CURLUPART_PASSWORD, option_pointer(&easy->options, OPT_PASSWORD),
+                     CURLU_URLENCODE);
     code = lib->url_set(url, CURLUPART_URL, location,
                         followed ? flags | CURLU_URLENCODE : CURLU_NON_SUPPORT_SCHEME);
     if (code == CURLUE_OK)

@@ -58,7 +58,7 @@ enum reason hop_read_address(struct hop *hop, struct easy *easy);
 
 /* Appends `location` resolved against `base` as libcurl does for a redirect, followed or not. */
 CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *base,
-                          const char *location, bool followed);
+                          const char *location, bool followed, bool with_login);
 
 /* Appends the hop's URL without userinfo and fragment, as a Referer. */
 void address_add_referer(struct buf *out, const struct hop *hop, const struct libcurl *lib);

@@ -105,8 +105,10 @@ enum delivery deliver_line(struct transfer *t, struct span line, unsigned origin
         if (delivery == DELIVERED)
             run->line_stage = LINE_WRITTEN;
     }
-    if (delivery == DELIVERED)
+    if (delivery == DELIVERED) {
+        view->facts.last_is_unlisted = false;
         delivery = call_writer(t, line, true);
+    }
     if (delivery == DELIVERED) {
         run->line_stage = LINE_NEW;
         view->facts.header_size += origin == CURLH_TRAILER ? 0 : (long)line.len;

@@ -88,7 +88,8 @@ enum step start_fetch(struct transfer *t)
     if (attempt->watched)
         watch_attempt(t);
 
-    facts->active = t->hop.rewritten || attempt->holding || t->easy->view.referer.len;
+    facts->active = t->hop.rewritten || attempt->holding || t->easy->view.referer.len ||
+                    (attempt->watched && option_is_set(options_of(t), OPT_HEADER));
     facts->connected = true;
     facts->network_body = !attempt->holding;
     t->run.state = STATE_FETCHING;
@@ -124,6 +125,7 @@ static void read_on_past_failure(struct transfer *t)
     attempt->fails = attempt->muted = true;
     t->easy->view.facts.active = true;
     t->easy->view.facts.network_body = false;
+    t->easy->view.facts.upload_size = (curl_off_t)t->hop.request.body.len;
 }
 
 void settle_attempt(struct transfer *t)
@@ -161,14 +163,21 @@ static enum fate fate_of_error(struct transfer *t)
     return covers_error(t) ? FATE_STALE : FATE_DELIVER;
 }
 
-void count_real_request(struct transfer *t, bool was_delivered)
+void take_over_counts(struct transfer *t)
 {
     struct view_facts *facts = &t->easy->view.facts;
-    if (!facts->connected)
+    if (!facts->network_body)
         return;
-    facts->connects += easy_real_long(t->easy, CURLINFO_NUM_CONNECTS);
-    if (was_delivered && facts->network_body)
-        facts->request_size += easy_real_long(t->easy, CURLINFO_REQUEST_SIZE);
+    facts->request_size += easy_real_long(t->easy, CURLINFO_REQUEST_SIZE);
+    facts->downloaded = easy_real_offset(t->easy, CURLINFO_SIZE_DOWNLOAD_T);
+    facts->network_body = false;
+}
+
+void forget_connection(struct transfer *t)
+{
+    struct view_facts *facts = &t->easy->view.facts;
+    if (facts->connected)
+        facts->connects += easy_real_long(t->easy, CURLINFO_NUM_CONNECTS);
     facts->connected = false;
 }
 
@@ -181,13 +190,14 @@ static enum step act_on_fate(struct transfer *t)
         keep_renewed(t);
         return start_replay(t);
     case FATE_ASK_AGAIN:
-        count_real_request(t, false);
+        forget_connection(t);
         course->without_validators = true;
         return go_to(t, STATE_ADMIT);
     case FATE_RETRY:
-        count_real_request(t, false);
+        forget_connection(t);
         return retry_later(t);
     case FATE_STALE:
+        forget_connection(t);
         coalesce_conclude(t, false);
         course->verdict = entry_judge(&t->entry, &inquiry);
         course->verdict.stale = true;

@@ -80,7 +80,7 @@ void keep_renewed(struct transfer *t)
     course->refusal = renew(t, &t->found, &t->entry, &inquiry);
     course->revalidated = true;
     course->verdict = entry_judge(&t->entry, &inquiry);
-    coalesce_conclude(t, !course->refusal && course->verdict.remaining_s > 0);
+    coalesce_conclude(t, !course->refusal && !course->verdict.stale);
     course->verdict.stale = false;
     if (!course->refusal)
         write_through(t, &t->hop.print.key, &t->entry);
@@ -222,14 +222,23 @@ static uint64_t request_size(const struct transfer *t)
     return size > t->attempt.validators_size ? size - t->attempt.validators_size : 0;
 }
 
-static void warn_of_outgrown_recording(struct transfer *t)
+/* A hole in a recording would otherwise show only when it is replayed. */
+static void warn_of_incomplete_recording(struct transfer *t)
 {
-    static atomic_flag warned = ATOMIC_FLAG_INIT;
-    if (runtime.config->mode == MODE_RECORD &&
-        (t->course.refusal == REASON_TOO_LARGE || store_evicted_recording(runtime.store)) &&
-        !atomic_flag_test_and_set(&warned))
-        runtime_complain(SPAN("withcache: the recording has outgrown max_size and is not complete; "
-                              "raise --max-size and record again\n"));
+    static atomic_flag warned_of_size = ATOMIC_FLAG_INIT, warned_of_hole = ATOMIC_FLAG_INIT;
+    const struct course *course = &t->course;
+    if (course->refusal == REASON_TOO_LARGE || store_evicted_recording(runtime.store)) {
+        if (!atomic_flag_test_and_set(&warned_of_size))
+            runtime_complain(SPAN("withcache: the recording has outgrown max_size and is not "
+                                  "complete; raise --max-size and record again\n"));
+    } else if (course->refusal && course->refusal != REASON_CACHE_FALSE && course->origin_status &&
+               t->attempt.result == CURLE_OK && !atomic_flag_test_and_set(&warned_of_hole)) {
+        struct buf *line = &t->hop.scratch;
+        buf_reset(line);
+        buf_addf(line, "withcache: a request was not recorded: %s; -v shows which\n",
+                 reason_meaning(course->refusal));
+        runtime_complain(buf_span(line));
+    }
 }
 
 static void commit(struct transfer *t)
@@ -262,7 +271,7 @@ static void commit(struct transfer *t)
     course->refusal = store_commit(writer, &t->hop.print.key, &entry, &course->layer);
     course->stored = course->refusal == REASON_OK;
     if (course->stored) {
-        coalesce_conclude(t, entry_judge(&entry, &inquiry).remaining_s > 0);
+        coalesce_conclude(t, !entry_judge(&entry, &inquiry).stale);
         write_through(t, &t->hop.print.key, &entry);
     }
 }
@@ -271,10 +280,10 @@ void keep_commit(struct transfer *t)
 {
     if (t->attempt.writer)
         commit(t);
-    if (!t->course.cacheable)
-        return;
     /* That this program gave up says nothing of the URL. */
-    if (t->run.result == CURLE_OK && t->attempt.result != CURLE_ABORTED_BY_CALLBACK)
+    if (t->course.cacheable && t->run.result == CURLE_OK &&
+        t->attempt.result != CURLE_ABORTED_BY_CALLBACK)
         coalesce_conclude(t, false);
-    warn_of_outgrown_recording(t);
+    if (runtime.config->mode == MODE_RECORD)
+        warn_of_incomplete_recording(t);
 }

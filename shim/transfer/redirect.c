@@ -75,9 +75,8 @@ bool override_for_detour(struct transfer *t)
 {
     struct easy *easy = t->easy;
     const struct hop *hop = &t->hop;
-    if (hop->forbidden && (hop->detour.redirects || is_offline()))
-        easy_override_long(easy, OPT_PROTOCOLS, 0);
-    if (easy->view.referer.len && !easy_override_pointer(easy, OPT_REFERER, easy->view.referer.data))
+    if (easy->view.referer.len &&
+        !easy_override_pointer(easy, OPT_REFERER, easy->view.referer.data))
         return false;
     if (!hop->rewritten)
         return true;
@@ -88,12 +87,23 @@ bool override_for_detour(struct transfer *t)
            (!hop->detour.foreign || withhold_login(easy));
 }
 
+/* libcurl puts the login into the URL that it resolves against, so it shows in what getinfo says.
+ */
+static bool show_location(struct transfer *t, struct buf *shown, bool followed)
+{
+    struct buf *scratch = &t->hop.scratch;
+    buf_reset(scratch);
+    if (address_resolve(scratch, t->easy, buf_str(&t->hop.url), buf_str(&t->location), followed,
+                        !t->hop.detour.foreign))
+        return false;
+    buf_set(shown, buf_span(scratch));
+    return true;
+}
+
 static void show_unfollowed(struct transfer *t)
 {
-    struct buf *shown = &t->easy->view.redirect_url;
-    buf_reset(shown);
-    if (address_resolve(shown, t->easy, buf_str(&t->hop.url), buf_str(&t->location), false))
-        buf_set(shown, buf_span(&t->location));
+    if (!show_location(t, &t->easy->view.redirect_url, false))
+        buf_set(&t->easy->view.redirect_url, buf_span(&t->location));
 }
 
 static bool is_past_limit(struct transfer *t)
@@ -120,9 +130,10 @@ static bool move_to_location(struct transfer *t)
         buf_reset(&t->easy->view.referer);
         address_add_referer(&t->easy->view.referer, hop, lib);
     }
+    show_location(t, &t->easy->view.url, true);
     buf_reset(&hop->scratch);
-    CURLUcode code =
-        address_resolve(&hop->scratch, t->easy, buf_str(&hop->url), buf_str(&t->location), true);
+    CURLUcode code = address_resolve(&hop->scratch, t->easy, buf_str(&hop->url),
+                                     buf_str(&t->location), true, false);
     if (code != CURLUE_OK) {
         transfer_fail(
             t, code == CURLUE_UNSUPPORTED_SCHEME ? CURLE_UNSUPPORTED_PROTOCOL : CURLE_URL_MALFORMAT,
@@ -172,7 +183,6 @@ enum step state_follow(struct transfer *t)
         return go_to(t, STATE_FINISH);
 
     take_detour(t, view->facts.head_status);
-    count_real_request(t, true);
     view->facts.redirected_us = t->course.started_us = clock_mono_us();
     t->run.state = STATE_ROUTE;
     /* A loop of stored redirects must not keep a multi handle from its other work. */

@@ -7,20 +7,39 @@ static void begin_hop(struct transfer *t)
     t->attempt = (struct attempt){0};
     t->hop.detail = NULL;
     buf_reset(&t->location);
-
-    struct view_facts *facts = &t->easy->view.facts;
-    facts->connected = facts->network_body = false;
-    facts->content_length = facts->upload_size = -1;
-    facts->downloaded = 0;
 }
 
 static void show_address(struct transfer *t)
 {
     struct view *view = &t->easy->view;
-    buf_set(&view->url, buf_span(&t->hop.url));
+    /* After a redirect the view has its own spelling already, unless HSTS changed the scheme. */
+    if (!t->hop.detour.redirects ||
+        !span_starts(buf_span(&view->url), span_take(buf_span(&t->hop.url), strlen("https"))))
+        buf_set(&view->url, buf_span(&t->hop.url));
     view->facts.has_url = view->url.len > 0;
-    view->facts.https = t->hop.is_http && t->hop.request.url.https;
     view->facts.as_get = t->hop.detour.as_get;
+    view->facts.content_length = view->facts.upload_size = -1;
+}
+
+static void show_new_request(struct transfer *t)
+{
+    struct view_facts *facts = &t->easy->view.facts;
+    forget_connection(t);
+    facts->https = t->hop.is_http && t->hop.request.url.https;
+    facts->downloaded = 0;
+}
+
+/* What getinfo says of the connection stays that of the hop before, as it does in libcurl. */
+static enum step refuse_protocol(struct transfer *t)
+{
+    struct span rest = buf_span(&t->hop.url);
+    struct span scheme = span_cut(&rest, ':');
+    const char *cause = t->easy->lib->version < 0x080600 ? "not supported or disabled in libcurl"
+                        : t->hop.detour.redirects        ? "disabled (in redirect)"
+                                                         : "disabled";
+    transfer_fail(t, CURLE_UNSUPPORTED_PROTOCOL, "Protocol \"%.*s\" %s", (int)scheme.len,
+                  scheme.ptr, cause);
+    return end_in_error(t);
 }
 
 static enum reason refusal_of_request(struct transfer *t)
@@ -51,7 +70,7 @@ static enum step refuse_offline(struct transfer *t)
 {
     struct hop *hop = &t->hop;
     enum reason refusal = t->course.refusal;
-    if (hop->forbidden || span_starts(buf_span(&hop->url), SPAN("file:")))
+    if (span_starts(buf_span(&hop->url), SPAN("file:")))
         return go_to(t, STATE_ADMIT);
     if (hop->is_http && !option_is_set(options_of(t), OPT_CONNECT_ONLY)) {
         if (!hop->detail && refusal != REASON_OFFLINE_WRITE)
@@ -75,6 +94,7 @@ enum step state_route(struct transfer *t)
     begin_hop(t);
     course->refusal = hop_read_address(hop, t->easy);
     hop_outline(hop, options_of(t));
+    take_over_counts(t);
     show_address(t);
     if (hop->is_http) {
         route_request(&hop->route, runtime.config, &hop->request.url);
@@ -88,6 +108,9 @@ enum step state_route(struct transfer *t)
     course->libcurl_follows = redirects_are_libcurls(t);
     course->cacheable = course->refusal == REASON_OK;
 
+    if (hop->forbidden && (hop->detour.redirects || is_offline()))
+        return refuse_protocol(t);
+    show_new_request(t);
     if (course->cacheable)
         return go_to(t, STATE_LOOK_UP);
     return is_offline() ? refuse_offline(t) : go_to(t, STATE_ADMIT);

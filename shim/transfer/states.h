@@ -142,8 +142,9 @@ void charge_token(struct transfer *t);
 
 enum step start_fetch(struct transfer *t);
 
-/* Adds the real handle's counts to the view's, before it makes another request. */
-void count_real_request(struct transfer *t, bool was_delivered);
+/* Both move the real handle's share into the view: of the bytes, and of the connections. */
+void take_over_counts(struct transfer *t);
+void forget_connection(struct transfer *t);
 
 /* Puts our callbacks on the real handle. */
 void watch_attempt(struct transfer *t);

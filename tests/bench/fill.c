@@ -1,6 +1,6 @@
 /*
- * fill URL-PREFIX BODY-SIZE COUNT: stores PREFIX0 to PREFIX(COUNT-1) as the benchmark's client would
- * have, under the WITHCACHE_* variables. A million real misses would take too long.
+ * fill URL-PREFIX BODY-SIZE COUNT: stores PREFIX0 to PREFIX(COUNT-1) as the benchmark's client
+ * would have, under the WITHCACHE_* variables. A million real misses would take too long.
  */
 #include "policy/caching.h"
 #include "store/store.h"
@@ -49,7 +49,9 @@ int main(int argc, char **argv)
     }
     size_t size = strtoul(argv[2], NULL, 10);
     char *body = pattern_new(size);
-    buf_addf(&head, "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n", size);
+    buf_addf(&head,
+             "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n",
+             size);
     struct response response = {.head = buf_span(&head),
                                 .requested_ms = clock_wall_ms(),
                                 .body_size = size,

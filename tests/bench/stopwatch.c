@@ -20,6 +20,7 @@ int main(int argc, char **argv)
         waitpid(child, &status, 0);
     clock_gettime(CLOCK_MONOTONIC, &end);
     fprintf(stderr, "%f\n",
-            (double)(end.tv_sec - start.tv_sec) * 1e6 + (double)(end.tv_nsec - start.tv_nsec) / 1e3);
+            (double)(end.tv_sec - start.tv_sec) * 1e6 +
+                (double)(end.tv_nsec - start.tv_nsec) / 1e3);
     return status != 0;
 }

@@ -62,7 +62,8 @@ static void only_the_last_rows_are_inert_since_their_values_have_no_room(void **
     (void)state;
     struct options options;
     for (enum option option = 0; option < OPTION_COUNT; option++)
-        assert_int_equal(option_rows[option].class == CLASS_INERT, option >= COUNT_OF(options.values));
+        assert_int_equal(option_rows[option].class == CLASS_INERT,
+                         option >= COUNT_OF(options.values));
 }
 
 static void an_option_outside_the_table_is_remembered_until_a_reset(void **state)
