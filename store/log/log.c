@@ -69,10 +69,10 @@ static void add_main_sink(struct event_log *log, const struct config *config)
 
 void event_log_join_summaries(struct event_log *log, char *const *envp)
 {
-    if (log->summary_paths.data)
+    if (log->summary_paths.len)
         return;
     const struct span name = SPAN(SUMMARY_LOGS_VARIABLE "=");
-    for (; envp && *envp && !log->summary_paths.data; envp++)
+    for (; envp && *envp && !log->summary_paths.len; envp++)
         if (strncmp(*envp, name.ptr, name.len) == 0 && !getauxval(AT_SECURE))
             buf_add_str(&log->summary_paths, *envp + name.len);
     for (char *rest = log->summary_paths.data; rest && log->sink_count < MOST_SINKS;) {
