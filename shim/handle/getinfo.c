@@ -114,7 +114,7 @@ static bool size_info(const struct view_facts *facts, int info, curl_off_t *valu
     case CURLINFO_CONTENT_LENGTH_DOWNLOAD_T:
         *value = facts->content_length;
         /* Lines that were held back reach the program after libcurl has seen the head end. */
-        return !facts->network_body || facts->in_head;
+        return !facts->network_body || facts->in_head || facts->head_status / 100 == 1;
     case CURLINFO_SIZE_DOWNLOAD:
     case CURLINFO_SIZE_DOWNLOAD_T:
         *value = facts->downloaded;

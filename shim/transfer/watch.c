@@ -120,7 +120,8 @@ static void take_line(struct transfer *t, struct span line)
         int status = head_status(line);
         if (!status && !attempt->expects_head) {
             buf_add_span(&t->trailers, line);
-            enqueue(t, line, CURLH_TRAILER);
+            if (!attempt->fails)
+                enqueue(t, line, CURLH_TRAILER);
             return;
         }
         begin_head(t, status);
