@@ -39,6 +39,12 @@ static uint64_t above(uint64_t amount, uint64_t limit)
     return amount > limit ? amount - limit : 0;
 }
 
+static enum reason no_room(void)
+{
+    errno = NO_ROOM_YET;
+    return REASON_STORE_FULL;
+}
+
 static int by_rank(const void *left, const void *right)
 {
     const struct candidate *a = left, *b = right;
@@ -150,7 +156,7 @@ static enum reason evict(struct edit *edit, const struct budget *budget,
             reason = evict_worst(edit, sample, bytes ? bytes + budget->limit / 256 : 0,
                                  entries ? entries + most_entries / 256 : 0);
         else
-            reason = REASON_STORE_FULL;
+            reason = no_room();
     }
     free(sample);
     return reason;
@@ -168,7 +174,7 @@ static enum reason shrink_index(struct edit *edit, const struct budget *budget)
         disk_use(&index->status) <= index_live_bytes(index) + LEAST_SLACK)
         return REASON_OK;
     return index_live_bytes(index) <= LARGEST_COMPACTED ? edit_rebuild(edit, REBUILD_COMPACT, true)
-                                                        : REASON_STORE_FULL;
+                                                        : no_room();
 }
 
 enum reason edit_make_room(struct edit *edit, const struct demand *demand)
@@ -176,8 +182,7 @@ enum reason edit_make_room(struct edit *edit, const struct demand *demand)
     struct budget budget = draw_up(edit, demand);
     /* Bodies on their way in cannot be evicted. */
     if (budget.reserved_by_others && budget.beside + SMALLEST_LIMIT / 2 > budget.limit)
-        return REASON_STORE_BUSY;
-    errno = 0;
+        return no_room();
     enum reason reason = evict(edit, &budget, demand);
     return reason == REASON_OK ? shrink_index(edit, &budget) : reason;
 }

@@ -9,11 +9,16 @@
 #include "policy/reason.h"
 #include "util/file.h"
 
+#include <errno.h>
+
 enum {
     STORE_FORMAT = 1,
     DISK_BLOCK = 4096,
     HEX_WORD = 16 /* digits of a 64-bit number in a file's name */
 };
+
+/* The errno of a REASON_STORE_FULL that is max_size's doing, and no failure of the disk. */
+#define NO_ROOM_YET ENOBUFS
 
 enum path {
     PATH_FORMAT,

@@ -129,8 +129,10 @@ static enum reason fit_limits(struct edit *edit, void *context)
     struct job *job = context;
     uint64_t before = edit->ledger.total.entries;
     enum reason reason = edit_make_room(edit, &(struct demand){0});
-    job->more = reason == REASON_STORE_FULL && edit->ledger.total.entries < before;
-    return reason == REASON_STORE_FULL || reason == REASON_STORE_BUSY ? REASON_OK : reason;
+    if (reason != REASON_STORE_FULL || errno != NO_ROOM_YET)
+        return reason;
+    job->more = edit->ledger.total.entries < before;
+    return REASON_OK;
 }
 
 static enum reason compact(struct edit *edit, void *context)

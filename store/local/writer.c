@@ -23,7 +23,7 @@ static enum reason check_size(struct store *store, uint64_t size, bool to_disk)
     if (to_disk || size <= store->memory.limit / 2)
         return REASON_OK;
     enum reason trouble = store_disk_trouble(store);
-    return trouble == REASON_OK ? REASON_STORE_ERROR : trouble;
+    return trouble == REASON_OK ? REASON_STORE_FULL : trouble;
 }
 
 struct store_writer *store_begin(struct store *store, uint64_t expected_size, enum reason *refusal)
@@ -45,11 +45,12 @@ struct store_writer *store_begin(struct store *store, uint64_t expected_size, en
 /* The memory layer can take over only while the whole body is still at hand. */
 static enum reason leave_disk(struct store_writer *writer, enum reason reason)
 {
-    breaker_report(&writer->store->writing, reason);
+    if (reason != REASON_STORE_FULL || errno != NO_ROOM_YET)
+        breaker_report(&writer->store->writing, reason);
     bool whole = writer->spool.size == 0;
     spool_free(&writer->spool);
     writer->to_disk = false;
-    return whole ? check_size(writer->store, writer->size, false) : reason;
+    return whole && writer->size <= writer->store->memory.limit / 2 ? REASON_OK : reason;
 }
 
 static enum reason take(struct store_writer *writer, struct span bytes)
