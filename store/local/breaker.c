@@ -1,5 +1,6 @@
 #include "store/local/breaker.h"
 
+#include "store/local/layout.h"
 #include "util/clock.h"
 
 #include <errno.h>
@@ -17,16 +18,23 @@ enum reason breaker_objection(struct breaker *breaker)
     return clock_mono_us() < breaker->until_us ? breaker->reason : REASON_OK;
 }
 
+static const char *words_for(enum reason reason, int cause)
+{
+    if (reason != REASON_STORE_ERROR && reason != REASON_STORE_FULL &&
+        reason != REASON_STORE_READ_ONLY)
+        return reason_meaning(reason);
+    if (cause == EREMOTE)
+        return "a network file system cannot hold a store";
+    /* Not strerror(), which translates. */
+    const char *words = cause && cause != NO_ROOM_YET ? strerrordesc_np(cause) : NULL;
+    return words ? words : reason_meaning(reason);
+}
+
 void describe_failure(struct buf *out, const char *path, enum reason reason, int cause)
 {
-    bool from_system = cause && (reason == REASON_STORE_ERROR || reason == REASON_STORE_FULL ||
-                                 reason == REASON_STORE_READ_ONLY);
-    char text[128];
     buf_add_str(out, path);
     buf_add_str(out, ": ");
-    buf_add_str(out, !from_system       ? reason_meaning(reason)
-                     : cause == EREMOTE ? "a network file system cannot hold a store"
-                                        : strerror_r(cause, text, sizeof text));
+    buf_add_str(out, words_for(reason, cause));
 }
 
 static void announce(const struct breaker *breaker, enum reason news, enum reason reason, int cause)

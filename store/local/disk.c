@@ -1,6 +1,7 @@
 #include "store/local/disk.h"
 
 #include "util/clock.h"
+#include "util/descriptors.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -71,40 +72,47 @@ void disk_free(struct disk *disk)
     layout_free(&disk->layout);
 }
 
+static enum reason map_index(struct view *view, const char *path)
+{
+    struct stat status;
+    int fd = layout_open(path, O_RDONLY);
+    enum reason reason = REASON_OK;
+    if (fd < 0 || fstat(fd, &status) != 0)
+        reason = REASON_STORE_ERROR;
+    else if (!S_ISREG(status.st_mode))
+        reason = REASON_CORRUPT;
+    else if (!mapping_cover(&view->mapping, fd, &status, PROT_READ))
+        reason = errno == ENOMEM ? REASON_NO_MEMORY : REASON_STORE_ERROR;
+    if (reason != REASON_OK || descriptors_are_scarce())
+        close_quietly(fd);
+    else
+        kept_fd_adopt(&view->file, fd);
+    return reason;
+}
+
 /* With all lanes closed. */
 static enum reason view_open(struct disk *disk, int64_t now_us)
 {
-    struct view *view = &disk->view;
-    const char *path = disk->layout.paths[PATH_INDEX];
     unsigned format;
+    kept_fd_close(&disk->view.file);
     enum reason reason = layout_inspect(disk->layout.root, &format);
-    if (reason != REASON_OK)
-        return reason;
-
-    struct stat status, named;
-    if (!kept_fd_check(&view->file, &status) || stat(path, &named) != 0 ||
-        named.st_ino != status.st_ino || named.st_dev != status.st_dev) {
-        kept_fd_close(&view->file);
-        if (!kept_fd_adopt(&view->file, layout_open(path, O_RDONLY)) ||
-            !kept_fd_check(&view->file, &status))
-            return REASON_STORE_ERROR;
-    }
-    if (!S_ISREG(status.st_mode))
-        return REASON_CORRUPT;
-    if (!mapping_cover(&view->mapping, view->file.fd, &status, PROT_READ))
-        return errno == ENOMEM ? REASON_NO_MEMORY : REASON_STORE_ERROR;
-    atomic_store_explicit(&view->checked_us, now_us, memory_order_relaxed);
-    return REASON_OK;
+    if (reason == REASON_OK)
+        reason = map_index(&disk->view, disk->layout.paths[PATH_INDEX]);
+    atomic_store_explicit(&disk->view.checked_us, now_us, memory_order_relaxed);
+    return reason;
 }
 
-/* The one system call tells that the descriptor is ours, the file in place, and how long it is. */
-static bool view_is_usable(struct view *view, struct reading *reading)
+/* The one system call tells that the mapped file is still in place, and how long it is. */
+static bool view_is_usable(struct disk *disk, struct reading *reading)
 {
+    struct view *view = &disk->view;
+    struct stat *status = &reading->status;
     int64_t age_us =
         reading->now_us - atomic_load_explicit(&view->checked_us, memory_order_relaxed);
-    return age_us < RECHECK_US && age_us > -RECHECK_US &&
-           kept_fd_check(&view->file, &reading->status) && reading->status.st_nlink > 0 &&
-           mapping_covers(&view->mapping, &reading->status);
+    return view->mapping.base && age_us < RECHECK_US && age_us > -RECHECK_US &&
+           (view->file.open ? kept_fd_check(&view->file, status)
+                            : stat(disk->layout.paths[PATH_INDEX], status) == 0) &&
+           status->st_nlink > 0 && mapping_covers(&view->mapping, status);
 }
 
 enum reason view_enter(struct disk *disk, struct reading *reading)
@@ -112,7 +120,7 @@ enum reason view_enter(struct disk *disk, struct reading *reading)
     for (unsigned attempt = 0; attempt < ATTEMPTS; attempt++) {
         reading->now_us = clock_wall_us();
         reading->lane = lane_enter();
-        if (view_is_usable(&disk->view, reading))
+        if (view_is_usable(disk, reading))
             return REASON_OK;
         lane_leave(reading->lane);
 

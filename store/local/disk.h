@@ -10,7 +10,7 @@
 
 /* The index as readers see it. Reading it takes one lane, and changing it all of them. */
 struct view {
-    struct kept_fd file;
+    struct kept_fd file; /* may be closed while the mapping is in use */
     struct mapping mapping;
     _Atomic int64_t checked_us; /* when the path last proved to lead to this file */
 };

@@ -69,11 +69,10 @@ static void search_snapshot(struct search *search, const struct reading *reading
             consider(search, &scan);
 
     struct ledger ledger;
-    if (search->matched || search->trouble != REASON_OK)
-        return;
     if (scan.cursor.damaged)
         search->trouble = REASON_CORRUPT;
-    else if (ledger_read(&ledger, snapshot) && ledger_locks_out(&ledger, search->disk->key_id))
+    else if (!search->matched && ledger_read(&ledger, snapshot) &&
+             ledger_locks_out(&ledger, search->disk->key_id))
         search->trouble = REASON_WRONG_KEY;
 }
 
@@ -97,6 +96,9 @@ static bool search_once(struct search *search)
         search->settled = snapshot_is_current(&snapshot);
         if (!search->settled)
             search->trouble = REASON_OK;
+        /* The file may have grown since its size was taken. If it was cut short, it stays so. */
+        if (search->trouble == REASON_CORRUPT && snapshot.entries.page_count < snapshot.next_page)
+            search->settled = false;
     } else {
         search->trouble = REASON_CORRUPT;
     }
@@ -111,10 +113,6 @@ static void search_index(struct search *search)
 {
     for (unsigned attempt = 0; attempt < ATTEMPTS && search_once(search);)
         attempt++;
-
-    /* The file may have grown since its size was taken; damage that is real is still there. */
-    if (search->settled && search->trouble == REASON_CORRUPT && !search->matched)
-        search_once(search);
     if (search->settled && search->damaged.url && search->query->key)
         disk_remove_damaged(search->disk, &search->damaged);
 }

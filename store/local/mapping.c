@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stddef.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 enum {
     MAPPING_STEP = 1 << 20
@@ -13,6 +14,14 @@ uint64_t mapping_length_for(uint64_t file_size)
     return ((file_size + file_size / 2) / MAPPING_STEP + 1) * MAPPING_STEP;
 }
 
+/* Under `ulimit -v`, what is mapped here is taken from the program. */
+static uint64_t most_address_space(void)
+{
+    struct rlimit limit;
+    bool limited = getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur < SIZE_MAX;
+    return (limited ? limit.rlim_cur : SIZE_MAX) / 8;
+}
+
 bool mapping_cover(struct mapping *mapping, int fd, const struct stat *status, int protection)
 {
     if (mapping_covers(mapping, status))
@@ -20,8 +29,9 @@ bool mapping_cover(struct mapping *mapping, int fd, const struct stat *status, i
     mapping_drop(mapping);
     uint64_t length = mapping_length_for((uint64_t)status->st_size);
     errno = ENOMEM;
-    void *base = length > SIZE_MAX / 2 ? MAP_FAILED
-                                       : mmap(NULL, (size_t)length, protection, MAP_SHARED, fd, 0);
+    void *base = length > most_address_space()
+                     ? MAP_FAILED
+                     : mmap(NULL, (size_t)length, protection, MAP_SHARED, fd, 0);
     if (base == MAP_FAILED)
         return false;
     madvise(base, (size_t)length, MADV_RANDOM);

@@ -9,8 +9,10 @@
 enum {
     WAYS = 8,
     BATCH = 512,
-    BURST = 32,
-    PAUSE_US = 5000,
+    LONGEST_BATCH_US = 5000,
+    /* After a quiet time so many are written one by one, since no later hit may come to flush. */
+    BURST = 16,
+    QUIET_US = 250000,
     WORTH_MAPPING = 16,
     SPARE_BLOCKS = 4096,
     COPY_STEP = 65536
@@ -134,9 +136,11 @@ void uses_flush(struct uses *uses, struct use_batch *batch)
 void uses_note(struct uses *uses, struct use_batch *batch, const struct slot *slot, int64_t now_us)
 {
     struct use use = {tag_of(slot), 1, now_us};
-    bool paused = now_us < batch->written_us || now_us - batch->written_us >= PAUSE_US;
-    if (paused && !batch->count)
+    int64_t waited_us = now_us < batch->written_us ? QUIET_US : now_us - batch->written_us;
+    if (waited_us >= QUIET_US) {
+        uses_flush(uses, batch);
         batch->burst = 0;
+    }
     if (batch->burst >= BURST && !batch->uses)
         batch->uses = malloc(BATCH * sizeof *batch->uses);
     if (batch->burst < BURST || !batch->uses) {
@@ -148,7 +152,7 @@ void uses_note(struct uses *uses, struct use_batch *batch, const struct slot *sl
     if (batch->count && batch->uses[batch->count - 1].tag == use.tag)
         use.count += batch->uses[--batch->count].count;
     batch->uses[batch->count++] = use;
-    if (paused || batch->count == BATCH) {
+    if (waited_us >= LONGEST_BATCH_US || batch->count == BATCH) {
         batch->written_us = now_us;
         uses_flush(uses, batch);
     }

@@ -200,9 +200,10 @@ static pid_t start_worker(unsigned number)
         if (stock_get(shop.store, entry, &trouble) > STOCK_RIGHT || trouble == REASON_CORRUPT)
             _exit(1);
         if (number % 3)
-            stock_put(shop.store,
-                      (struct goods){entry, below(30) ? size_for(entry) : 400000, .version = number},
-                      &layer);
+            stock_put(
+                shop.store,
+                (struct goods){entry, below(30) ? size_for(entry) : 400000, .version = number},
+                &layer);
     }
     return child;
 }
