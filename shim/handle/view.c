@@ -158,7 +158,9 @@ void view_note_line(struct view *view, const struct libcurl *lib, const struct o
         facts->in_head = false;
         if (origin == CURLH_HEADER) {
             facts->request_is_over = true;
-            facts->content_length = facts->announced_length;
+            bool fails_first = lib->version >= 0x080700 && facts->head_status >= 400 &&
+                               option_is_set(options, OPT_FAILONERROR);
+            facts->content_length = fails_first ? -1 : facts->announced_length;
         }
         return;
     }
@@ -179,7 +181,7 @@ void view_note_line(struct view *view, const struct libcurl *lib, const struct o
         keeps_end ? (line.len > 1 && line.ptr[line.len - 2] == '\r' ? SPAN("\r") : SPAN("\n"))
                   : value,
         origin);
-    facts->last_is_unlisted = value.ptr != NULL;
+    facts->last_is_unlisted = value.ptr && lib->version < 0x080700;
     if (value.ptr && facts->in_head && origin != CURLH_CONNECT)
         note_field(view, lib, options, name, value);
 }

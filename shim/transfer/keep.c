@@ -227,16 +227,18 @@ static void warn_of_incomplete_recording(struct transfer *t)
 {
     static atomic_flag warned_of_size = ATOMIC_FLAG_INIT, warned_of_hole = ATOMIC_FLAG_INIT;
     const struct course *course = &t->course;
-    if (course->refusal == REASON_TOO_LARGE || store_evicted_recording(runtime.store)) {
+    enum reason cause =
+        course->stored && course->layer == LAYER_MEMORY ? course->trouble : course->refusal;
+    if (cause == REASON_TOO_LARGE || store_evicted_recording(runtime.store)) {
         if (!atomic_flag_test_and_set(&warned_of_size))
             runtime_complain(SPAN("withcache: the recording has outgrown max_size and is not "
                                   "complete; raise --max-size and record again\n"));
-    } else if (course->refusal && course->refusal != REASON_CACHE_FALSE && course->origin_status &&
+    } else if (cause && cause != REASON_CACHE_FALSE && course->origin_status &&
                t->attempt.result == CURLE_OK && !atomic_flag_test_and_set(&warned_of_hole)) {
         struct buf *line = &t->hop.scratch;
         buf_reset(line);
         buf_addf(line, "withcache: a request was not recorded: %s; -v shows which\n",
-                 reason_meaning(course->refusal));
+                 reason_meaning(cause));
         runtime_complain(buf_span(line));
     }
 }
@@ -270,6 +272,8 @@ static void commit(struct transfer *t)
     attempt->writer = NULL;
     course->refusal = store_commit(writer, &t->hop.print.key, &entry, &course->layer);
     course->stored = course->refusal == REASON_OK;
+    if (course->stored && course->layer == LAYER_MEMORY)
+        course->trouble = store_disk_trouble(runtime.store);
     if (course->stored) {
         coalesce_conclude(t, !entry_judge(&entry, &inquiry).stale);
         write_through(t, &t->hop.print.key, &entry);

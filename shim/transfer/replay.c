@@ -206,9 +206,18 @@ static void give_body(struct transfer *t)
     }
     uint64_t left = replay->answer.length - replay->delivered;
     bytes = span_take(bytes, left < longest_piece(t) ? (size_t)left : longest_piece(t));
+    /* From 8.4 on the limit holds for a body of unknown length too, which is cut off there. */
+    curl_off_t limit = option_offset(options_of(t), OPT_MAXFILESIZE_LARGE);
+    if (limit > 0 && t->easy->lib->version >= 0x080400 && !(t->entry.flags & ENTRY_DECODED))
+        bytes = span_take(bytes, (size_t)((uint64_t)limit - replay->delivered));
     facts->downloaded = wire_bytes(t, replay->delivered + bytes.len);
-    if (t->easy->lib->version >= 0x080400 && exceeds_size_limit(t, facts->downloaded))
+    if (limit > 0 && t->easy->lib->version >= 0x080400 &&
+        (!bytes.len || facts->downloaded > limit)) {
+        transfer_fail(t, CURLE_FILESIZE_EXCEEDED,
+                      "Exceeded the maximum allowed file size (%lld) with %lld bytes",
+                      (long long)limit, (long long)limit);
         return;
+    }
     if (!replay->piece_received)
         deliver_trace(t, CURLINFO_DATA_IN, bytes);
     replay->piece_received = deliver_body(t, bytes) != DELIVERED;

@@ -61,7 +61,7 @@ static struct event describe(struct transfer *t, enum outcome outcome, enum reas
     CURLcode error = outcome == OUTCOME_RETRY ? t->attempt.result : t->run.result;
     if (!event.detail && error != CURLE_OK && error != CURLE_HTTP_RETURNED_ERROR)
         event.detail = t->easy->lib->easy_strerror(error);
-    if (!event.detail && course->trouble)
+    if (!event.detail && course->trouble && course->trouble != reason)
         event.detail = reason_meaning(course->trouble);
     if (!course->redirects && outcome != OUTCOME_RETRY && t->run.state != STATE_FETCHING)
         t->easy->view.facts.ended_us = now_us;
