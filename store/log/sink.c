@@ -222,17 +222,16 @@ static uint64_t size_limit(struct sink *sink, int64_t now_us)
 }
 
 /*
- * A disk that fills up takes half a line. Others may have appended since, so it cannot be cut off;
+ * A disk that fills up takes half a line. Cutting it off could take another's line with it;
  * turned into spaces, it is harmless in front of the next line.
  */
-static void blank_fragment(const struct sink *sink, const struct sight *sight, struct span fragment)
+static void blank_fragment(const struct sink *sink, struct span fragment)
 {
-    off_t end = lseek(sight->fd, 0, SEEK_CUR);
     char *bytes = malloc(fragment.len);
     int fd = file_open(sink->path, O_RDWR | O_NONBLOCK, 0);
+    off_t end = fd >= 0 ? lseek(fd, 0, SEEK_END) : -1;
     uint64_t start = (uint64_t)end - fragment.len;
-    if (fd >= 0 && bytes && end >= (off_t)fragment.len &&
-        file_read_at(fd, bytes, fragment.len, start) &&
+    if (bytes && end >= (off_t)fragment.len && file_read_at(fd, bytes, fragment.len, start) &&
         memcmp(bytes, fragment.ptr, fragment.len) == 0)
         file_write_at(fd, memset(bytes, ' ', fragment.len), fragment.len, start);
     if (fd >= 0)
@@ -249,12 +248,14 @@ static void write_to_file(struct sink *sink, const struct sight *sight, struct s
             file_write_quietly(sight->fd, line);
         return;
     }
+    /* Under O_APPEND, Linux's pwrite() appends whatever the offset. Unlike write(), it does not
+     * make threads queue for the descriptor's position. */
     ssize_t count;
     do {
-        count = write(sight->fd, line.ptr, line.len);
+        count = pwrite(sight->fd, line.ptr, line.len, (off_t)sight->size);
     } while (count < 0 && errno == EINTR);
     if (count > 0 && (size_t)count < line.len)
-        blank_fragment(sink, sight, span_take(line, (size_t)count));
+        blank_fragment(sink, span_take(line, (size_t)count));
 }
 
 /* Sees to it that old rotated files go. It picks up after a helper that was killed, too. */
