@@ -17,7 +17,7 @@ struct link {
 
 /* The body must not remove `item`. */
 #define LIST_EACH(item, head)                                                                      \
-    for (struct link *item = (head)->next; item != (head); item = item->next)
+    for (struct link * (item) = (head)->next; (item) != (head); (item) = (item)->next)
 
 static inline void list_init(struct link *link)
 {

@@ -136,17 +136,20 @@ class Bench:
             first = itertools.count(0, 1000)
 
             def misses(environment: Environment) -> Callable[[], float]:
-                return lambda: client(environment, "easy", origin.url("/#"), SMALL, 30, next(first))()
+                url = origin.url("/#")
+                return lambda: client(environment, "easy", url, SMALL, 30, next(first))()
             times = compare({"ours": misses(self.cached("misses")), "plain": misses(self.plain)}, 7)
         log = (self.directory / "misses" / "events.jsonl").read_text()
         assert log.count('"stored":true') == log.count("\n"), "not every miss was stored"
-        self.ratio("4 KB miss, stored, origin 5 ms away", times["ours"], "no shim", times["plain"], 1.1)
+        self.ratio("4 KB miss, stored, origin 5 ms away", times["ours"],
+                   "no shim", times["plain"], 1.1)
 
         command = ("/usr/bin/env", "true")
         preloaded = {**self.settings("store"), "BENCH_PRELOAD": str(build.PRELOAD)}
         times = compare({"ours": whole(preloaded, b"", *command),
                          "plain": whole(self.plain, b"", *command)}, 400)
-        self.ratio("env true, which never uses libcurl", times["ours"], "no preload", times["plain"], 1.1)
+        self.ratio("env true, which never uses libcurl", times["ours"],
+                   "no preload", times["plain"], 1.1)
 
     def filled(self, count: int) -> tuple[Environment, str]:
         """Nothing listens at the URL, so a miss would fail the run."""
@@ -164,14 +167,16 @@ class Bench:
                          "few": among("random", 10_000, 100_000)}, 5)
         self.ratio("random hit among 1,000,000", times["many"], "among 10,000", times["few"], 2)
         times = compare({"many": among("first", 1_000_000, 1), "few": among("first", 100, 1)}, 100)
-        self.ratio("first hit of a process, 1,000,000", times["many"], "100 entries", times["few"], 1.1)
+        self.ratio("first hit of a process, 1,000,000", times["many"],
+                   "100 entries", times["few"], 1.1)
 
     def sweep(self) -> None:
         self.filled(100_000)
         started = time.monotonic()
         run(self.settings("filled-100000"), build.WITHCACHE, "--max-size", "2MB", "--vacuum")
         elapsed = (time.monotonic() - started) * 1e6
-        self.row("sweep that evicts 100,000 entries", duration(elapsed), "", "", "< 5 s", elapsed < 5e6)
+        self.row("sweep that evicts 100,000 entries", duration(elapsed), "", "", "< 5 s",
+                 elapsed < 5e6)
 
     def parallel(self) -> None:
         environment, url, count = self.cached(), self.small_url, 50_000
@@ -187,7 +192,8 @@ class Bench:
         client(environment, "easy", url, SMALL, 1)()
         times = compare({"easy": client(environment, "easy", url, SMALL, 5000),
                          "multi": client(environment, "multi", url, SMALL, 5000)}, 15)
-        self.ratio("100 hits in one multi handle, each", times["multi"], "an easy hit", times["easy"], 2)
+        self.ratio("100 hits in one multi handle, each", times["multi"],
+                   "an easy hit", times["easy"], 2)
         times = compare({"one": processes(1), "processes": processes(2),
                          "threads": client(environment, "threads", url, SMALL, count, 2)}, 9)
         for kind in ("threads", "processes"):

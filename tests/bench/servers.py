@@ -89,7 +89,8 @@ class Servers(contextlib.ExitStack):
                                       ca=self.ca))
         squid.write_text(SQUID.format(port=port["Squid"], origin=port["origin"]))
 
-        self._start("origin", program("nginx"), "-p", self.directory, "-c", nginx, "-e", "error.log")
+        self._start("origin", program("nginx"), "-p", self.directory, "-c", nginx,
+                    "-e", "error.log")
         self._start("Varnish", program("varnishd"), "-F", "-a", f"127.0.0.1:{port['Varnish']}",
                     "-b", f"127.0.0.1:{port['origin']}", "-n", self.directory / "varnish",
                     "-s", "malloc,64m", "-T", "none")
