@@ -5,6 +5,7 @@
 #include "store/log/series.h"
 #include "store/log/stream.h"
 #include "util/clock.h"
+#include "util/descriptors.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -288,13 +289,8 @@ static bool write_to_stream(struct sink *sink, int fd, struct span line)
     return true;
 }
 
-bool sink_append(struct sink *sink, struct span line)
+static bool append_by_path(struct sink *sink, struct span line)
 {
-    if (sink->borrows) {
-        struct stat status;
-        return !kept_fd_check(&sink->borrowed, &status) ||
-               write_to_stream(sink, sink->borrowed.fd, line);
-    }
     struct sight sight;
     int64_t now_us = clock_mono_us();
     bool routine = now_us < sink->review_at_us && look(sink, &sight) && !is_retired(&sight) &&
@@ -307,6 +303,39 @@ bool sink_append(struct sink *sink, struct span line)
     if (!routine || sink->folding)
         tend(sink);
     return true;
+}
+
+/* A descriptor that we kept could be the program's last. Not so for a FIFO, whose reader would take
+ * each close for the end. */
+static bool must_not_keep_open(const struct sink *sink)
+{
+    struct stat status;
+    return sink->fd < 0 && descriptors_are_scarce() &&
+           (stat(sink->path, &status) != 0 || !S_ISFIFO(status.st_mode));
+}
+
+/* Through a sink of its own, since no thread may close the descriptor that all share. */
+static bool append_and_close(const struct sink *sink, struct span line)
+{
+    struct sink brief = {.path = sink->path,
+                         .store = sink->store,
+                         .helper = sink->helper,
+                         .max_size = sink->max_size,
+                         .makes_folder = sink->makes_folder,
+                         .fd = -1};
+    bool fits = append_by_path(&brief, line);
+    sink_close(&brief);
+    return fits;
+}
+
+bool sink_append(struct sink *sink, struct span line)
+{
+    if (sink->borrows) {
+        struct stat status;
+        return !kept_fd_check(&sink->borrowed, &status) ||
+               write_to_stream(sink, sink->borrowed.fd, line);
+    }
+    return must_not_keep_open(sink) ? append_and_close(sink, line) : append_by_path(sink, line);
 }
 
 void sink_close(struct sink *sink)

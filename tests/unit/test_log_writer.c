@@ -131,6 +131,20 @@ static void a_file_size_limit_raises_no_signal_and_tears_no_line(void **state)
     assert_int_equal(census.damaged, 0);
 }
 
+static void write_with_few_descriptors(struct log_fixture *fixture)
+{
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){32, 32}), 0);
+    write_hits(fixture->log, 3);
+    assert_int_equal(descriptor_of(fixture->path), -1);
+}
+
+static void no_descriptor_is_kept_where_they_are_scarce(void **state)
+{
+    struct log_fixture *fixture = *state;
+    in_child(write_with_few_descriptors, fixture);
+    assert_int_equal(take_census(fixture->path).lines, 3);
+}
+
 static void write_to_a_fifo(struct log_fixture *fixture)
 {
     assert_int_equal(mkfifo(fixture->path, 0600), 0);
@@ -250,6 +264,7 @@ int main(void)
         LOG_TEST(a_descriptor_that_the_program_took_over_is_left_alone),
         LOG_TEST(a_forked_child_logs_its_own_pid),
         LOG_TEST(a_file_size_limit_raises_no_signal_and_tears_no_line),
+        LOG_TEST(no_descriptor_is_kept_where_they_are_scarce),
         LOG_TEST(a_fifo_whose_reader_is_absent_stuck_or_gone_does_no_harm),
         LOG_TEST(nothing_goes_to_a_descriptor_2_that_became_the_programs),
         LOG_TEST(a_broken_stderr_raises_no_signal),
