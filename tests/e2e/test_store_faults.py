@@ -143,14 +143,9 @@ def test_a_large_max_size_takes_no_address_space(shop):
 
 @pytest.mark.unsanitized("a sanitizer needs descriptors of its own")
 def test_a_program_that_runs_with_few_descriptors_runs_with_the_cache_too(shop):
-    def limited(count):
-        return ["prlimit", f"--nofile={count}"]
-
-    urls = [shop.url(item) for item in ONE_OF_EACH]
-    least = next(count for count in range(4, 20) if shop.cache.plain(
-        *limited(count), "curl", "-s", *urls, status=None).returncode == 0)
-    for count in range(least + 2, least + 8):
-        shop.fetch(*ONE_OF_EACH, Item(count), Item(count, 300_000), through=limited(count))
+    for count in range(8, 14):
+        shop.fetch(*ONE_OF_EACH, Item(count), Item(count, 300_000),
+                   through=["prlimit", f"--nofile={count}"])
     shop.assert_caching_works()
     assert shop.status()["evictions"]["corruption"] == 0
 

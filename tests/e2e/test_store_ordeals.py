@@ -46,7 +46,7 @@ def test_readers_and_writers_are_killed_at_random_moments(shop):
     shop.assert_caching_works()
     assert shop.disk_use() <= 6.6 * MB
     assert shop.status()["evictions"]["corruption"] == 0
-    assert "corrupt" not in {reason for _, reason in shop.cache.outcomes()}
+    assert b'"corrupt"' not in shop.cache.log.read_bytes()
 
 
 def test_a_crowd_of_processes_starts_on_an_empty_store(shop):

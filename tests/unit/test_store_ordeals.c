@@ -242,13 +242,57 @@ STORY(killed_readers_and_writers_leave_no_damage)
     assert_int_equal(shop_status().evictions[EVICTED_CORRUPTION], 0);
 }
 
-int main(void)
+static pid_t start_filler(unsigned number)
 {
+    static const uint64_t sizes[] = {100, 4096, 12000, 30000, 250000, 1900000};
+    pid_t child = fork_quietly();
+    for (seed = child ? seed : number; child == 0;) {
+        /* In runs, so that the index and the body files take turns at filling the store. */
+        uint64_t size = sizes[below(COUNT_OF(sizes))];
+        enum layer layer;
+        for (uint64_t sum = 0; sum < MB; sum += size + 2000)
+            stock_put(shop.store, (struct goods){.number = below(RAND_MAX), .size = size}, &layer);
+    }
+    return child;
+}
+
+STORY(max_size_holds_at_every_moment)
+{
+    shop.config.max_size = (uint64_t)4 * MB;
+    pid_t fillers[WORKERS];
+    uint64_t peak = 0, sum = 0;
+    unsigned looks = times(20, 2000);
+    for (unsigned i = 0; i < WORKERS; i++)
+        fillers[i] = start_filler(i);
+    for (unsigned look = 0; look < looks; look++) {
+        usleep(10000);
+        for (unsigned i = 0; i < WORKERS; i++) {
+            kill(fillers[i], SIGSTOP);
+            waitpid(fillers[i], NULL, WUNTRACED);
+        }
+        uint64_t used = stock_disk_use(shop.config.path) * 100 / shop.config.max_size;
+        peak = used > peak ? used : peak;
+        sum += used;
+        for (unsigned i = 0; i < WORKERS; i++)
+            kill(fillers[i], SIGCONT);
+    }
+    for (unsigned i = 0; i < WORKERS; i++)
+        kill_worker(fillers[i]);
+    print_message("disk use: %u%% on average, %u%% at most\n", (unsigned)(sum / looks),
+                  (unsigned)peak);
+    assert_in_range(peak, 0, 109);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc > 1)
+        cmocka_set_test_filter(argv[1]);
     const struct CMUnitTest tests[] = {
         SHOP_TEST(a_flipped_bit_in_the_trees_structure_crashes_nobody),
         SHOP_TEST(many_flipped_bits_crash_nobody),
         SHOP_TEST(the_store_works_after_a_power_loss),
         SHOP_TEST(killed_readers_and_writers_leave_no_damage),
+        SHOP_TEST(max_size_holds_at_every_moment),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
