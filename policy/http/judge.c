@@ -101,9 +101,11 @@ struct verdict entry_judge(const struct entry *entry, const struct inquiry *inqu
     struct standing standing;
     standing_of(&standing, entry, inquiry);
     int64_t age_s = standing.freshness.age_ms / 1000;
+    /* A recording was made to be replayed, and does not grow stale for that use. */
+    bool timeless = standing.policy->mode == MODE_REPLAY && (entry->flags & ENTRY_RECORDED);
     struct verdict verdict = {
         .action = ACTION_ASK_ORIGIN,
-        .stale = standing.stale || standing.needs_validation,
+        .stale = !timeless && (standing.stale || standing.needs_validation),
         .age_s = age_s < DELTA_SECONDS_MOST ? age_s : DELTA_SECONDS_MOST,
         .remaining_s = standing.freshness.remaining_ms / 1000,
     };

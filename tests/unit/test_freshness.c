@@ -201,6 +201,7 @@ static void recording_always_asks_and_replay_never_does(void **state UNUSED)
     policy->mode = MODE_REPLAY;
     passes(1000000000);
     assert_true(is_hit());
+    assert_false(verdict().stale);
     passes(-2000000000);
     assert_true(is_hit());
 }
