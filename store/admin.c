@@ -7,7 +7,12 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
+
+enum {
+    FEWEST_FREE_BLOCKS = 8 /* what a commit needs */
+};
 
 static void note_age(struct store_status *status, int64_t received_ms)
 {
@@ -46,7 +51,16 @@ static enum reason check_writable(const struct layout *layout)
         reason = store_directory_prepare(layout->root);
     if (reason == REASON_OK && access(layout->paths[PATH_INDEX], W_OK) != 0 && errno != ENOENT)
         reason = reason_of(errno);
-    return reason;
+    if (reason != REASON_OK)
+        return reason;
+    if (gate_is_stuck(layout->paths[PATH_LOCK]))
+        return REASON_STORE_BUSY;
+    struct statvfs disk;
+    if (statvfs(layout->root, &disk) != 0 || disk.f_blocks == 0 ||
+        (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) > FEWEST_FREE_BLOCKS)
+        return REASON_OK;
+    errno = ENOSPC;
+    return REASON_STORE_FULL;
 }
 
 static enum reason read_disk_status(struct disk *disk, struct store_status *status)

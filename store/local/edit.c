@@ -40,6 +40,12 @@ enum reason edit_remove(struct edit *edit, const struct label *label, enum evict
     return edit_replace(edit, label, NULL);
 }
 
+size_t edit_most_removals(const struct edit *edit)
+{
+    uint64_t affordable = edit->disk->config->max_size / 100 / DISK_BLOCK + 1;
+    return affordable < MOST_REMOVALS ? (size_t)affordable : MOST_REMOVALS;
+}
+
 static void bury(struct edit *edit)
 {
     const struct label *labels = (const void *)edit->gone.data;

@@ -44,6 +44,9 @@ enum reason edit_remove(struct edit *edit, const struct label *label, enum evict
 /* The same, where a new record takes its place; the file goes unless that one has the same id. */
 enum reason edit_replace(struct edit *edit, const struct label *old, const struct label *label);
 
+/* For one commit. Each may copy a page, and a small store has no room for many copies. */
+size_t edit_most_removals(const struct edit *edit);
+
 enum reason edit_commit(struct edit *edit);
 
 /* Removes every record of a URL, and commits. */

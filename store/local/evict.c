@@ -19,8 +19,10 @@ enum {
     /* An index of one entry needs about half of this. */
     SMALLEST_LIMIT = 160 << 10,
     LARGEST_COMPACTED = 32 << 20,
-    ROUNDS = 64,
-    BYTES_PER_ROUND = 16384
+    MOST_COMMITS_RELEASED = 4096,
+    /* What one request will evict: so many entries, and enough of the smallest for its own body. */
+    MOST_EVICTIONS = 4096,
+    SMALLEST_ENTRY = 256
 };
 
 struct candidate {
@@ -96,7 +98,7 @@ static enum reason evict_worst(struct edit *edit, struct candidate *sample, uint
         return edit_commit(edit);
     }
     rank(edit, sample, count);
-    for (size_t i = 0; i < count && i < MOST_REMOVALS && (bytes || entries); i++) {
+    for (size_t i = 0; i < count && i < edit_most_removals(edit) && (bytes || entries); i++) {
         const struct label *label = &sample[i].label;
         enum reason reason =
             edit_remove(edit, label, label->id ? EVICTED_SIZE : EVICTED_CORRUPTION);
@@ -130,11 +132,20 @@ static uint64_t excess_bytes(const struct edit *edit, const struct budget *budge
                  budget->limit);
 }
 
+/* The index never gets shorter, so the pages that eviction has freed must be given back. */
+static bool release_pages(struct edit *edit, const struct budget *budget, size_t commits)
+{
+    uint64_t target = above(budget->limit, budget->beside + edit->ledger.total.file_bytes);
+    return disk_use(&edit->index->status) <= target + budget->limit / 50 ||
+           index_release(edit->index, target, commits);
+}
+
 static enum reason evict(struct edit *edit, const struct budget *budget,
                          const struct demand *demand)
 {
     uint64_t most_entries = edit->disk->config->max_entries, tolerance = budget->limit / 32;
-    uint64_t rounds = ROUNDS + demand->file_bytes / BYTES_PER_ROUND;
+    uint64_t rounds =
+        (MOST_EVICTIONS + demand->file_bytes / SMALLEST_ENTRY) / edit_most_removals(edit);
     struct candidate *sample = NULL;
     enum reason reason = REASON_OK;
     for (uint64_t round = 0; reason == REASON_OK && edit->ledger.total.entries; round++) {
@@ -157,24 +168,11 @@ static enum reason evict(struct edit *edit, const struct budget *budget,
                                  entries ? entries + most_entries / 256 : 0);
         else
             reason = no_room();
+        if (reason == REASON_OK)
+            release_pages(edit, budget, 1);
     }
     free(sample);
     return reason;
-}
-
-/* The index never gets shorter, so the pages that eviction has freed must be given back. */
-static enum reason shrink_index(struct edit *edit, const struct budget *budget)
-{
-    struct index *index = edit->index;
-    uint64_t target = above(budget->limit, budget->beside + edit->ledger.total.file_bytes);
-    if (disk_use(&index->status) <= target + budget->limit / 32)
-        return REASON_OK;
-    index_release(index, target);
-    if (disk_use(&index->status) <= target + budget->limit / 20 ||
-        disk_use(&index->status) <= index_live_bytes(index) + LEAST_SLACK)
-        return REASON_OK;
-    return index_live_bytes(index) <= LARGEST_COMPACTED ? edit_rebuild(edit, REBUILD_COMPACT, true)
-                                                        : no_room();
 }
 
 enum reason edit_make_room(struct edit *edit, const struct demand *demand)
@@ -184,5 +182,11 @@ enum reason edit_make_room(struct edit *edit, const struct demand *demand)
     if (budget.reserved_by_others && budget.beside + SMALLEST_LIMIT / 2 > budget.limit)
         return no_room();
     enum reason reason = evict(edit, &budget, demand);
-    return reason == REASON_OK ? shrink_index(edit, &budget) : reason;
+    if (reason != REASON_OK || release_pages(edit, &budget, MOST_COMMITS_RELEASED))
+        return reason;
+    /* On a file system without holes, only a new file gives the room back. */
+    uint64_t live = index_live_bytes(edit->index);
+    if (disk_use(&edit->index->status) < live + LEAST_SLACK + budget.limit / 20)
+        return REASON_OK;
+    return live <= LARGEST_COMPACTED ? edit_rebuild(edit, REBUILD_COMPACT, true) : no_room();
 }

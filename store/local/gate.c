@@ -75,12 +75,25 @@ static enum reason try_to_enter(struct gate *gate, const char *path, struct note
     return reason;
 }
 
+static bool is_old(const struct note *note)
+{
+    return note->since_us && note->since_us < clock_wall_us() - STUCK_US;
+}
+
+bool gate_is_stuck(const char *path)
+{
+    int fd = layout_open(path, O_RDONLY);
+    struct note note = read_note(fd);
+    bool stuck = is_old(&note) && file_is_locked(fd);
+    close_quietly(fd);
+    return stuck;
+}
+
 static bool worth_waiting(const struct note *note, int64_t waited_us, enum patience patience)
 {
     if (patience == PATIENCE_COMMAND)
         return waited_us < COMMAND_WAIT_US;
-    bool stuck = note->since_us && note->since_us < clock_wall_us() - STUCK_US;
-    return waited_us < (stuck ? SHORTEST_WAIT_US : REQUEST_WAIT_US);
+    return waited_us < (is_old(note) ? SHORTEST_WAIT_US : REQUEST_WAIT_US);
 }
 
 enum reason gate_enter(struct gate *gate, const char *path, enum patience patience)

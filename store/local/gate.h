@@ -25,6 +25,9 @@ enum patience {
 enum reason gate_enter(struct gate *gate, const char *path, enum patience patience);
 void gate_leave(struct gate *gate);
 
+/* Whether a holder has had it for so long that requests no longer wait for it. */
+bool gate_is_stuck(const char *path);
+
 /* Brackets a commit, so that the next holder knows if this one does not survive it. */
 void gate_mark_commit(struct gate *gate, bool begins);
 

@@ -15,8 +15,7 @@ _Static_assert(MDB_VERSION_MAJOR == 0 && MDB_VERSION_MINOR == 9, "page.h describ
 #define LMDB_FLAGS (MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOSYNC | MDB_NORDAHEAD)
 
 enum {
-    LARGEST_EMPTY_INDEX = 2 * 32768,
-    MOST_LISTS_RELEASED = 4096
+    LARGEST_EMPTY_INDEX = 2 * 32768
 };
 
 /*
@@ -40,8 +39,8 @@ static enum reason reason_of_lmdb(int code)
     if (code == 0)
         return REASON_OK;
     /* LMDB turns a short write, which is how a disk fills up, into EIO. */
-    errno = code > 0 ? code : EIO;
-    return code < 0 ? REASON_CORRUPT : code == EIO ? REASON_STORE_FULL : reason_of(code);
+    errno = code < 0 ? EIO : code == EIO ? ENOSPC : code;
+    return code < 0 ? REASON_CORRUPT : reason_of(errno);
 }
 
 static void close_lmdb(struct index *index)
@@ -298,14 +297,20 @@ static bool punch_out(const struct index *index, struct span list)
     return true;
 }
 
-void index_release(struct index *index, uint64_t target)
+bool index_release(struct index *index, uint64_t target, size_t commits)
 {
+    const struct tree *tree = &index->snapshot.free_pages;
+    struct cursor oldest;
+    if (!cursor_seek(&oldest, tree, &(struct slot){0}))
+        return true;
     /* The newest lists first: they are the last that LMDB will reuse, and not yet released. */
-    struct slot key = {.url = index->snapshot.transaction};
-    struct span list;
-    for (unsigned lists = 0; lists < MOST_LISTS_RELEASED && disk_use(&index->status) > target;
-         lists++, key.url--)
-        if (!tree_get(&index->snapshot.free_pages, &key, &list) || !punch_out(index, list) ||
-            fstat(index->fd, &index->status) != 0)
-            return;
+    for (struct slot key = {.url = index->snapshot.transaction};
+         commits-- && key.url && key.url >= oldest.key.url && disk_use(&index->status) > target;
+         key.url--) {
+        struct span list;
+        if (tree_get(tree, &key, &list) &&
+            (!punch_out(index, list) || fstat(index->fd, &index->status) != 0))
+            return false;
+    }
+    return true;
 }

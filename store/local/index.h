@@ -42,8 +42,9 @@ size_t index_queued(const struct index *index);
 
 enum reason index_commit(struct index *index);
 
-/* Gives free pages back to the file system, until the file takes no more than `target` bytes. */
-void index_release(struct index *index, uint64_t target);
+/* Gives the pages that the last so many commits freed back to the file system, until the file takes
+ * no more than `target` bytes. False if it cannot have holes. */
+bool index_release(struct index *index, uint64_t target, size_t commits);
 
 static inline uint64_t index_live_bytes(const struct index *index)
 {

@@ -87,8 +87,9 @@ static enum reason sweep_entries(struct edit *edit)
     struct scan scan;
     enum reason reason = REASON_OK;
     scan_start(&scan, &edit->index->snapshot, &ledger->sweep_from);
-    for (unsigned seen = 0, removed = 0; reason == REASON_OK && seen < ENTRIES_PER_STEP &&
-                                         removed < MOST_REMOVALS && (more = scan_next(&scan));
+    for (unsigned seen = 0, removed = 0;
+         reason == REASON_OK && seen < ENTRIES_PER_STEP && removed < edit_most_removals(edit) &&
+         (more = scan_next(&scan));
          seen++) {
         const struct label *label = &scan.label;
         if (!scan.intact ||

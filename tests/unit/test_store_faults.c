@@ -175,6 +175,7 @@ STORY(three_failures_suspend_writing_but_not_reading)
     for (unsigned i = 2; i < 5; i++)
         assert_falls_back(i, REASON_STORE_BUSY);
     assert_string_equal(buf_str(&shop.notices), "store-busy layer-suspended ");
+    assert_int_equal(shop_status().health, REASON_STORE_BUSY);
     assert_stored(1);
     close(lock);
 }
