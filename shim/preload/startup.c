@@ -6,7 +6,6 @@
 
 #include <dlfcn.h>
 #include <errno.h>
-#include <limits.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -14,12 +13,16 @@
 
 #define PREFIX "WITHCACHE_"
 
+enum {
+    ROOM_BYTES = 1024
+};
+
 const struct engine *engine;
 
 static char **initial_variables;
 static struct stat initial_stderr;
 static bool had_stderr;
-static char directory[PATH_MAX];
+static char *directory;
 static _Atomic(const void *) engine_entry;
 
 /* Programs clear their environment, or overwrite it with a title, before they first use libcurl. */
@@ -32,8 +35,11 @@ static void remember_variables(void)
             bytes += strlen(*variable) + 1;
         }
     }
-    char **copies = count ? calloc(1, (count + 1) * sizeof *copies + bytes) : NULL;
-    if (!copies)
+    /* Mostly they fit on a page that loading has touched already; starting malloc costs more. */
+    static char *room[ROOM_BYTES / sizeof(char *)];
+    bytes += (count + 1) * sizeof(char *);
+    char **copies = bytes <= sizeof room ? room : calloc(1, bytes);
+    if (!count || !copies)
         return;
     char *text = (char *)(copies + count + 1);
     initial_variables = copies;
@@ -48,10 +54,9 @@ static void remember_variables(void)
 static bool find_directory(void)
 {
     struct object self;
-    if (!object_at(directory, &self) || !realpath(self.name, directory))
-        return false;
-    *strrchr(directory, '/') = '\0';
-    return true;
+    if (!directory && object_at(&directory, &self) && (directory = realpath(self.name, NULL)))
+        *strrchr(directory, '/') = '\0';
+    return directory != NULL;
 }
 
 /* Also called on first use, which another library's constructor may bring about before ours. */
@@ -66,8 +71,8 @@ __attribute__((constructor)) static void on_load(void)
     had_stderr = fstat(STDERR_FILENO, &initial_stderr) == 0;
     /* A relative LD_PRELOAD means nothing once the program has changed directory. */
     struct object self;
-    if (object_at(directory, &self) && self.name[0] != '/' && !find_directory())
-        directory[0] = '\0';
+    if (object_at(&directory, &self) && self.name[0] != '/')
+        find_directory();
     errno = saved_errno;
 }
 
@@ -117,7 +122,7 @@ static void open_engine(void)
         return;
     struct buf path = {0};
     void *library = NULL;
-    if (directory[0] || find_directory()) {
+    if (find_directory()) {
         buf_addf(&path, "%s/" INSTALL_ENGINE, directory);
         library = path.failed ? NULL : dlopen(path.data, RTLD_LAZY | RTLD_LOCAL);
         buf_free(&path);

@@ -4,10 +4,13 @@
 #include "util/file.h"
 #include "util/wire.h"
 
+#include <fcntl.h>
+#include <sodium.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
-    FILE_LIMIT = 16 << 20,
+    PIECE_SIZE = 16384,
     REMEMBERED_COUNT = 8,
     /* Time stamps are coarse: a file changed this lately could change again and keep its own. */
     SETTLED_AFTER_S = 2,
@@ -32,6 +35,24 @@ static bool same_version(const struct version *a, const struct version *b)
            a->changed_s == b->changed_s && a->changed_ns == b->changed_ns;
 }
 
+/* In pieces, since touching memory for a whole CA bundle costs more than hashing it. */
+static bool hash_file(struct digest *digest, const char *path, uint64_t size)
+{
+    crypto_generichash_state state;
+    char *piece = malloc(PIECE_SIZE);
+    int fd = piece ? file_open(path, O_RDONLY | O_NONBLOCK, 0) : -1;
+    bool complete = fd >= 0 && crypto_generichash_init(&state, NULL, 0, sizeof digest->bytes) == 0;
+    for (uint64_t offset = 0; complete && offset < size; offset += PIECE_SIZE) {
+        size_t count = size - offset < PIECE_SIZE ? (size_t)(size - offset) : PIECE_SIZE;
+        complete = file_read_at(fd, piece, count, offset) &&
+                   crypto_generichash_update(&state, (unsigned char *)piece, count) == 0;
+    }
+    if (fd >= 0)
+        close(fd);
+    free(piece);
+    return complete && crypto_generichash_final(&state, digest->bytes, sizeof digest->bytes) == 0;
+}
+
 static bool digest_contents(struct digest *digest, const char *path, const struct stat *status)
 {
     struct version version = {status->st_dev, status->st_ino, status->st_size,
@@ -44,10 +65,7 @@ static bool digest_contents(struct digest *digest, const char *path, const struc
     if (known)
         return true;
 
-    struct buf contents = {0};
-    known = file_read(path, FILE_LIMIT, &contents);
-    digest_of(digest, buf_span(&contents));
-    buf_free(&contents);
+    known = hash_file(digest, path, (uint64_t)status->st_size);
     if (known && time(NULL) - version.changed_s >= SETTLED_AFTER_S) {
         runtime_lock();
         remembered[slot].version = version;
