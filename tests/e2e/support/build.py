@@ -42,3 +42,13 @@ def compile_client(directory: Path, name: str, *flags: str,
                             "-g", "-Wall", "-Wextra", "-fPIC", "-pthread", f"-I{ROOT}", *flags,
                             "-o", output, *sources, *libraries, "-ldl"], check=True)
     return output
+
+
+@functools.cache
+def sanitizer_preloads() -> list[str]:
+    """What goes first in LD_PRELOAD; nothing for an ordinary build."""
+    if not (runtime := sanitizer_runtime()):
+        return []
+    starter = compile_client(BUILD / "tests", "start_sanitizer", "-shared", "-Wl,-z,initfirst",
+                             libraries=[])
+    return [runtime, str(starter)]
