@@ -64,7 +64,9 @@ void coalesce_release(struct transfer *t)
 
 void coalesce_conclude(struct transfer *t, bool worth_waiting)
 {
-    if (t->course.flight_settled && !t->course.flight_concluded)
+    /* After a failed refresh the flight is still what keeps the next ones to one at a time. */
+    if (t->course.flight_settled && !t->course.flight_concluded &&
+        (worth_waiting || !t->is_refresh))
         flight_note_cacheable(&runtime.config->storage, &t->hop.print, worth_waiting);
     t->course.flight_concluded = true;
     coalesce_release(t);

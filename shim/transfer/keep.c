@@ -73,6 +73,12 @@ static void renew_from_head_response(struct transfer *t)
     found_free(&found);
 }
 
+/* Asking the origin for a fresh entry was this request's own wish, which others need not share. */
+static bool serves_waiters(const struct verdict *verdict)
+{
+    return !verdict->stale || verdict->action != ACTION_ASK_ORIGIN;
+}
+
 void keep_renewed(struct transfer *t)
 {
     struct course *course = &t->course;
@@ -80,7 +86,7 @@ void keep_renewed(struct transfer *t)
     course->refusal = renew(t, &t->found, &t->entry, &inquiry);
     course->revalidated = true;
     course->verdict = entry_judge(&t->entry, &inquiry);
-    coalesce_conclude(t, !course->refusal && !course->verdict.stale);
+    coalesce_conclude(t, !course->refusal && serves_waiters(&course->verdict));
     course->verdict.stale = false;
     if (!course->refusal)
         write_through(t, &t->hop.print.key, &t->entry);
@@ -275,7 +281,8 @@ static void commit(struct transfer *t)
     if (course->stored && course->layer == LAYER_MEMORY)
         course->trouble = store_disk_trouble(runtime.store);
     if (course->stored) {
-        coalesce_conclude(t, !entry_judge(&entry, &inquiry).stale);
+        struct verdict verdict = entry_judge(&entry, &inquiry);
+        coalesce_conclude(t, serves_waiters(&verdict));
         write_through(t, &t->hop.print.key, &entry);
     }
 }
