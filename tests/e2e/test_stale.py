@@ -4,6 +4,7 @@ import threading
 
 from support.asker import asker_fixture
 from support.origin import Raw, Response
+from support.wait import wait_until
 
 ask = asker_fixture()
 
@@ -15,33 +16,52 @@ def expired(directives):
     return {"Cache-Control": f"max-age=60, {directives}", "Age": 70}
 
 
+class HeldBack:
+    """An answer that the origin sends only once it is released."""
+
+    def __init__(self, cleanup, response):
+        self.response = response
+        self.released = threading.Event()
+        cleanup.callback(self.released.set)
+
+    def __call__(self, request):
+        self.released.wait(60)
+        return self.response
+
+
+def ask_during_refresh(ask, origin, url, *arguments):
+    """Each run ends, and its pipes close, while the origin still holds the refresh back."""
+    before = origin.count()
+    assert ask(url, *arguments, timeout=20).text == "old"
+    wait_until(lambda: origin.count() > before, "the refresh")
+    assert [ask(url, *arguments, timeout=20).text for _ in range(3)] == ["old"] * 3
+    assert origin.count() == before + 1
+
+
 def test_a_stale_answer_does_not_wait_for_its_one_refresh(ask, origin, cleanup):
-    released = threading.Event()
-    cleanup.callback(released.set)
-
-    def held_back(request):
-        released.wait(60)
-        return Response("new", headers={"Cache-Control": "max-age=3600"})
-
-    url = origin.serve("/a", Response("old", headers=expired("stale-while-revalidate=600")),
-                       held_back)
-    # Each run ends, and its pipes close, while the origin still holds the refresh back.
-    assert [ask(url, "-H", "X-Token: t", timeout=20).text for _ in range(3)] == ["old"] * 3
-    released.set()
+    new = HeldBack(cleanup, Response("new", headers={"Cache-Control": "max-age=3600"}))
+    url = origin.serve("/a", Response("old", headers=expired("stale-while-revalidate=600")), new)
+    ask(url, "-H", "X-Token: t")
+    ask_during_refresh(ask, origin, url, "-H", "X-Token: t")
+    new.released.set()
     ask.cache.wait_for_events(1, "refresh")
 
     assert ask(url, "-H", "X-Token: t").text == "new"
     assert [request.header("X-Token") for request in origin.requests] == ["t", "t"]
-    assert ask.cache.statuses() == ["http-200", "cache-stale", "cache-stale", "cache-hit"]
+    assert ask.cache.statuses() == ["http-200", *["cache-stale"] * 4, "cache-hit"]
 
 
-def test_a_failed_refresh_is_logged_and_keeps_the_entry(ask, origin):
+def test_a_failed_refresh_is_logged_and_keeps_the_entry(ask, origin, cleanup):
     ask.policy(ttl_s=0, swrv_s=600)
-    url = origin.serve("/a", Response("old", headers=TAGGED), DOWN)
+    still_down = HeldBack(cleanup, DOWN)
+    url = origin.serve("/a", Response("old", headers=TAGGED), DOWN, still_down)
     assert [ask(url).text, ask(url).text] == ["old", "old"]
     assert ask.cache.wait_for_events(1, "refresh")[0]["status"] == "http-503"
     assert origin.requests[1].header("If-None-Match") == '"1"'
-    assert ask(url, options=["--offline", "--allow-stale"]).text == "old"
+
+    ask_during_refresh(ask, origin, url)
+    still_down.released.set()
+    ask.cache.wait_for_events(2, "refresh")
 
 
 def test_swrv_s_is_for_metadata_alone(ask, origin):
