@@ -142,7 +142,7 @@ void uses_note(struct uses *uses, struct use_batch *batch, const struct slot *sl
         batch->burst = 0;
     }
     if (batch->burst >= BURST && !batch->uses)
-        batch->uses = malloc(BATCH * sizeof *batch->uses);
+        batch->uses = calloc(BATCH, sizeof *batch->uses);
     if (batch->burst < BURST || !batch->uses) {
         batch->burst++;
         batch->written_us = now_us;

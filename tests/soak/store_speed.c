@@ -123,7 +123,7 @@ int main(int argc, char **argv)
     time_hits("random hit among ENTRIES", (struct load){0, many, many / 2, 1, false});
     time_hits("open, hit and close among ENTRIES", (struct load){0, many, 100, 1, true});
     uint64_t used = stock_disk_use(config.path);
-    printf("%-44s %9.0f bytes\n", "on disk, for each entry", (double)(used - 20.0 * MB) / many);
+    printf("%-44s %9.0f bytes\n", "on disk, for each entry", ((double)used - 20.0 * MB) / many);
 
     config.max_size = used;
     time_commits("4 KB commit that evicts", many, many + FEW, 4096);

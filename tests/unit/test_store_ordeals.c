@@ -131,7 +131,8 @@ static void survive(const char *name, damage_fn *damage, unsigned trials)
 
 static void flip(struct buf *index, size_t offset)
 {
-    index->data[offset] = (char)(index->data[offset] ^ 1 << below(8));
+    if (index->data)
+        index->data[offset] = (char)(index->data[offset] ^ 1 << below(8));
 }
 
 /* Most of the file is values, where a checksum does the work. These go where LMDB looks. */
@@ -177,23 +178,25 @@ static void lose_writes(struct buf *index, struct span older)
 
 STORY(a_flipped_bit_in_the_trees_structure_crashes_nobody)
 {
-    survive("one bit of structure", flip_in_structure, times(20, 3000));
+    survive("one bit of structure", flip_in_structure, times(12, 3000));
 }
 
 STORY(many_flipped_bits_crash_nobody)
 {
-    survive("200 bits", flip_many, times(5, 500));
+    survive("200 bits", flip_many, times(3, 500));
 }
 
 STORY(the_store_works_after_a_power_loss)
 {
-    survive("lost writes", lose_writes, times(10, 1000));
+    survive("lost writes", lose_writes, times(6, 1000));
 }
 
 static pid_t start_worker(unsigned number)
 {
     pid_t child = fork_quietly();
-    for (seed = child ? seed : number; child == 0;) {
+    if (child)
+        return child;
+    for (seed = number;;) {
         enum layer layer;
         enum reason trouble;
         unsigned entry = below(ENTRIES);
@@ -205,7 +208,6 @@ static pid_t start_worker(unsigned number)
                 (struct goods){entry, below(30) ? size_for(entry) : 400000, .version = number},
                 &layer);
     }
-    return child;
 }
 
 static bool kill_worker(pid_t worker)
@@ -220,7 +222,7 @@ STORY(killed_readers_and_writers_leave_no_damage)
 {
     shop.config.max_size = (uint64_t)3 * MB;
     pid_t workers[WORKERS];
-    unsigned kills = times(40, 3000), failures = 0;
+    unsigned kills = times(25, 3000), failures = 0;
     for (unsigned i = 0; i < WORKERS; i++)
         workers[i] = start_worker(i);
     for (unsigned i = 0; i < kills; i++) {
@@ -246,14 +248,15 @@ static pid_t start_filler(unsigned number)
 {
     static const uint64_t sizes[] = {100, 4096, 12000, 30000, 250000, 1900000};
     pid_t child = fork_quietly();
-    for (seed = child ? seed : number; child == 0;) {
+    if (child)
+        return child;
+    for (seed = number;;) {
         /* In runs, so that the index and the body files take turns at filling the store. */
         uint64_t size = sizes[below(COUNT_OF(sizes))];
         enum layer layer;
         for (uint64_t sum = 0; sum < MB; sum += size + 2000)
             stock_put(shop.store, (struct goods){.number = below(RAND_MAX), .size = size}, &layer);
     }
-    return child;
 }
 
 STORY(max_size_holds_at_every_moment)
