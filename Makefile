@@ -20,11 +20,12 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 PRELOAD_SOURCES := $(call sources,shim/preload)
 PRELOAD_UTILITIES := util/buf.c util/file.c
 CORE_SOURCES := $(filter-out $(PRELOAD_SOURCES),$(call sources,util policy store shim))
-CLI_SOURCES := $(call sources,cli)
-SOURCES := $(PRELOAD_SOURCES) $(CORE_SOURCES) $(CLI_SOURCES)
+CLI_SOURCES := $(filter-out cli/launcher.c,$(call sources,cli))
+SOURCES := $(PRELOAD_SOURCES) $(CORE_SOURCES) $(CLI_SOURCES) cli/launcher.c
 
 CORE := $(BUILD)/obj/core.a
-PRODUCTS := $(addprefix $(BUILD)/,libwithcache.so libwithcache-engine.so withcache-helper cache.yaml)
+PRODUCTS := $(addprefix $(BUILD)/,libwithcache.so libwithcache-engine.so withcache-helper \
+	withcache-launcher cache.yaml)
 
 .PHONY: all clean
 .DELETE_ON_ERROR:
@@ -52,6 +53,16 @@ $(BUILD)/libwithcache-engine.so: $(CORE)
 
 $(BUILD)/withcache-helper: $(call objects,$(CLI_SOURCES)) $(CORE)
 	$(CC) $(ALL_LDFLAGS) -o $@ $^ $(LIBS)
+
+# The launcher loads libyaml and libidn2 alone: see the head of cli/launcher.c.
+LAUNCHER_SOURCES := $(addprefix cli/,launcher.c fail.c options.c run.c setup.c variables.c)
+$(BUILD)/obj/policy/config/name_map.o: FILE_FLAGS := -DXXH_INLINE_ALL
+
+$(BUILD)/obj/launcher_table.o: cli/option_table.c $(BUILD)/obj/cli/option_table.o
+	$(CC) $(ALL_CFLAGS) -DFOR_LAUNCHER -c -o $@ $<
+
+$(BUILD)/withcache-launcher: $(call objects,$(LAUNCHER_SOURCES)) $(BUILD)/obj/launcher_table.o $(CORE)
+	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -lm
 
 $(BUILD)/cache.yaml: cache.yaml
 	@mkdir -p $(@D)

@@ -15,8 +15,8 @@ install: all
 	@case $$prefix in *:*) \
 		echo "make install: no library can be preloaded from a PREFIX with a colon" >&2; exit 1;; \
 	esac
-	install -D -m 644 -t "$$root/lib/withcache" $(filter-out %-helper,$(PRODUCTS))
-	install -D -m 755 -t "$$root/lib/withcache" $(filter %-helper,$(PRODUCTS))
+	install -D -m 644 -t "$$root/lib/withcache" $(filter-out $(BUILD)/withcache-%,$(PRODUCTS))
+	install -D -m 755 -t "$$root/lib/withcache" $(filter $(BUILD)/withcache-%,$(PRODUCTS))
 	install -D -m 755 scripts/withcache "$$root/bin/withcache"
 	install -D -m 644 docs/withcache.1 "$$root/share/man/man1/withcache.1"
 	install -D -m 644 cli/withcache.bash "$$root/share/bash-completion/completions/withcache"

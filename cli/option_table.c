@@ -6,6 +6,13 @@
 
 #define HELP_COLUMN 26
 
+/* The launcher's copy of the table must not draw the commands in. */
+#ifdef FOR_LAUNCHER
+#define IN_HELPER(function) NULL
+#else
+#define IN_HELPER(function) function
+#endif
+
 const struct option_spec option_specs[] = {
     {"--config", "FILE", "use this cache.yaml", .letter = 'c', .variable = "WITHCACHE_CONFIG",
      .heading = "Where"},
@@ -43,35 +50,37 @@ const struct option_spec option_specs[] = {
     {"--summary", "[=FILE]", "this run's figures on stderr, or as JSON in FILE",
      .kind = OPTION_SUMMARY},
 
-    {"--check", NULL, "validate the configuration", .kind = OPTION_COMMAND, .run = command_check,
-     .needs = NEEDS_POLICY, .heading = "Commands"},
+    {"--check", NULL, "validate the configuration", .kind = OPTION_COMMAND,
+     .run = IN_HELPER(command_check), .needs = NEEDS_POLICY, .heading = "Commands"},
     {"--policy", NULL, "show the effective policy of each host and role", .kind = OPTION_COMMAND,
-     .run = command_policy, .needs = NEEDS_POLICY},
+     .run = IN_HELPER(command_policy), .needs = NEEDS_POLICY},
     {"--explain", "URL", "say what would happen to a request, and why", .kind = OPTION_COMMAND,
-     .run = command_explain, .needs = NEEDS_POLICY},
+     .run = IN_HELPER(command_explain), .needs = NEEDS_POLICY},
     {"--status", NULL, "show the cache's size and health", .kind = OPTION_COMMAND,
-     .run = command_status},
+     .run = IN_HELPER(command_status)},
     {"--stats", NULL, "show hits, savings and the reasons for misses", .kind = OPTION_COMMAND,
-     .run = command_stats, .filters = true, .extra_format = FORMAT_PROMETHEUS},
-    {"--events", NULL, "show the event log", .kind = OPTION_COMMAND, .run = command_events,
-     .filters = true, .extra_format = FORMAT_CSV},
-    {"--list", "[GLOB]", "list entries", .kind = OPTION_COMMAND, .run = command_list},
+     .run = IN_HELPER(command_stats), .filters = true, .extra_format = FORMAT_PROMETHEUS},
+    {"--events", NULL, "show the event log", .kind = OPTION_COMMAND,
+     .run = IN_HELPER(command_events), .filters = true, .extra_format = FORMAT_CSV},
+    {"--list", "[GLOB]", "list entries", .kind = OPTION_COMMAND, .run = IN_HELPER(command_list)},
     {"--show", "URL", "print an entry's headers and body", .kind = OPTION_COMMAND,
-     .run = command_show},
+     .run = IN_HELPER(command_show)},
     {"--purge", "GLOB", "remove entries by host or URL", .kind = OPTION_COMMAND,
-     .run = command_purge},
-    {"--clear", NULL, "remove all entries", .kind = OPTION_COMMAND, .run = command_clear},
-    {"--vacuum", NULL, "sweep and compact now", .kind = OPTION_COMMAND, .run = command_vacuum},
+     .run = IN_HELPER(command_purge)},
+    {"--clear", NULL, "remove all entries", .kind = OPTION_COMMAND,
+     .run = IN_HELPER(command_clear)},
+    {"--vacuum", NULL, "sweep and compact now", .kind = OPTION_COMMAND,
+     .run = IN_HELPER(command_vacuum)},
     {"--verify", NULL, "check every entry and drop the damaged", .kind = OPTION_COMMAND,
-     .run = command_verify},
+     .run = IN_HELPER(command_verify)},
     {"--doctor", "PROGRAM", "say whether a program's requests can be cached",
-     .kind = OPTION_COMMAND, .run = command_doctor, .needs = NEEDS_NOTHING},
+     .kind = OPTION_COMMAND, .run = IN_HELPER(command_doctor), .needs = NEEDS_NOTHING},
     {"--print-env", NULL, "print the variables that stand for these options",
-     .kind = OPTION_COMMAND, .run = command_print_env, .needs = NEEDS_POLICY},
+     .kind = OPTION_COMMAND, .run = IN_HELPER(command_print_env), .needs = NEEDS_POLICY},
     {"--help", NULL, "print this help", .letter = 'h', .kind = OPTION_COMMAND, .run = command_help,
      .needs = NEEDS_NOTHING},
-    {"--version", NULL, "print the version", .kind = OPTION_COMMAND, .run = command_version,
-     .needs = NEEDS_NOTHING},
+    {"--version", NULL, "print the version", .kind = OPTION_COMMAND,
+     .run = IN_HELPER(command_version), .needs = NEEDS_NOTHING},
 
     {"--format", "FORMAT", "table or json; --stats: prometheus; --events: csv",
      .kind = OPTION_FORMAT, .heading = "For commands"},

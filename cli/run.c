@@ -1,7 +1,5 @@
 #include "cli/run.h"
 
-#include "cli/report/summary.h"
-#include "cli/supervise.h"
 #include "cli/variables.h"
 #include "policy/config/values.h"
 #include "util/clock.h"
@@ -51,33 +49,13 @@ static int report_not_found(const char *name)
     return EXIT_NOT_FOUND;
 }
 
-/* Returns only when the program cannot be started. */
-static int become(char **program)
+int run_become(char **program)
 {
     execvp(program[0], program);
     if (errno == ENOENT)
         return report_not_found(program[0]);
     fail("%s: %s", program[0], strerror(errno));
     return EXIT_CANNOT_RUN;
-}
-
-static int run_with_summary(const struct invocation *invocation)
-{
-    struct ending ending;
-    int status = summary_begin();
-    if (status != 0)
-        return status;
-    bool forked = supervise(become, invocation->program, &ending);
-    if (!forked || !ending.started) {
-        status = forked ? end_like(&ending) : fail("cannot start a process: %s", strerror(errno));
-        summary_abandon();
-        return status;
-    }
-    int reported = summary_report(invocation->command.config, variable_get("WITHCACHE_RUN_ID"),
-                                  invocation->summary_file);
-    status = end_like(&ending);
-    /* A script that goes on to read the file must learn that it is not there. */
-    return status == 0 && invocation->summary_file ? reported : status;
 }
 
 static bool is_disabled(void)
@@ -87,7 +65,7 @@ static bool is_disabled(void)
     return value && (!bool_parse(span_of(value), &on) || on);
 }
 
-int run_program(const struct invocation *invocation)
+int run_prepare(const struct invocation *invocation)
 {
     const struct config *config = invocation->command.config;
     const char *directory = invocation->command.directory;
@@ -103,8 +81,5 @@ int run_program(const struct invocation *invocation)
     variables_pin_paths(config);
     if (variable_get("WITHCACHE_BUILD_DIR"))
         variable_set("WITHCACHE_BUILD_DIR", directory);
-    int status = variables_add_preload(directory);
-    if (status != 0)
-        return status;
-    return invocation->summary ? run_with_summary(invocation) : become(invocation->program);
+    return variables_add_preload(directory);
 }

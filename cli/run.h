@@ -4,8 +4,11 @@
 
 #include "cli/options.h"
 
-/* Becomes the program, or under --summary waits for it and ends as it did. Returns an exit status
- * otherwise. */
-int run_program(const struct invocation *invocation);
+/* Sets the variables that the program inherits. Returns 0, or the exit status after printing the
+ * error. */
+int run_prepare(const struct invocation *invocation);
+
+/* Replaces this process. If that fails, says why and returns the exit status. */
+int run_become(char **program);
 
 #endif

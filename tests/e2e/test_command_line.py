@@ -44,6 +44,7 @@ def test_host_options_come_after_the_inherited_ones_and_beat_them(cache, origin)
     options = ["--cache-host", "127.0.0.1=cache:true", "--cache-role", "127.0.0.1:metadata=ttl_s:9"]
     assert variables(cache, *options, env=inherited)["WITHCACHE_HOSTS"] == \
         "127.0.0.1=cache:false;127.0.0.1=cache:true;127.0.0.1:metadata=ttl_s:9"
+    assert variables(cache, "--summary", *options)["WITHCACHE_HOSTS"].count(";") == 1
     url = origin.serve("/a", "hello")
     for _ in range(2):
         cache.curl(url, options=options, env=inherited)

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.unsanitized("the files that users install have no sanit
 NOBODY = 65534
 INSTALLED = {"bin/withcache", "lib/withcache/cache.yaml", "lib/withcache/libwithcache.so",
              "lib/withcache/libwithcache-engine.so", "lib/withcache/withcache-helper",
+             "lib/withcache/withcache-launcher",
              "share/bash-completion/completions/withcache", "share/man/man1/withcache.1"}
 
 

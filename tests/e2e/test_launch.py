@@ -196,10 +196,12 @@ def test_the_script_says_when_nothing_is_built(cache, checkout):
     result = cache.run("true", env={"WITHCACHE_BUILD_DIR": checkout}, status=125)
     assert "WITHCACHE_BUILD_DIR" in result.stderr
 
-    for name in ("withcache-helper", "cache.yaml"):
+    for name in ("withcache-launcher", "cache.yaml"):
         shutil.copy(build.BUILD / name, checkout)
     result = cache.run("--offline", "true", env={"WITHCACHE_BUILD_DIR": checkout}, status=125)
     assert "libwithcache.so: No such file" in result.stderr
+    result = cache.run("--stats", env={"WITHCACHE_BUILD_DIR": checkout}, status=125)
+    assert "withcache-helper: No such file" in result.stderr
 
 
 @pytest.mark.unsanitized("sanitizers start threads of their own")
