@@ -55,6 +55,7 @@ $(BUILD)/withcache-helper: $(call objects,$(CLI_SOURCES)) $(CORE)
 	$(CC) $(ALL_LDFLAGS) -o $@ $^ $(LIBS)
 
 # The launcher loads libyaml and libidn2 alone: see the head of cli/launcher.c.
+# It takes one function of libsodium, for policy/redis_url.c, from the archive.
 LAUNCHER_SOURCES := $(addprefix cli/,launcher.c fail.c options.c run.c setup.c variables.c)
 $(BUILD)/obj/policy/config/name_map.o: FILE_FLAGS := -DXXH_INLINE_ALL
 
@@ -62,7 +63,7 @@ $(BUILD)/obj/launcher_table.o: cli/option_table.c $(BUILD)/obj/cli/option_table.
 	$(CC) $(ALL_CFLAGS) -DFOR_LAUNCHER -c -o $@ $<
 
 $(BUILD)/withcache-launcher: $(call objects,$(LAUNCHER_SOURCES)) $(BUILD)/obj/launcher_table.o $(CORE)
-	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -lm
+	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -l:libsodium.a -lm
 
 $(BUILD)/cache.yaml: cache.yaml
 	@mkdir -p $(@D)
