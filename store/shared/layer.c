@@ -1,6 +1,7 @@
 #include "store/shared/layer.h"
 
 #include "util/clock.h"
+#include "util/descriptors.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -122,8 +123,9 @@ bool use_begin_direct(struct shared *shared, struct use *use)
 
 void use_end_direct(struct shared *shared, struct use *use)
 {
+    bool may_keep = use->session && !descriptors_are_scarce();
     turns_lock();
-    if (use->session && shared->idle_count < IDLE_SESSIONS_MOST) {
+    if (may_keep && shared->idle_count < IDLE_SESSIONS_MOST) {
         shared->idle[shared->idle_count++] = use->session;
         use->session = NULL;
     }

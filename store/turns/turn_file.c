@@ -2,6 +2,7 @@
 
 #include "store/directory.h"
 #include "util/clock.h"
+#include "util/descriptors.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,6 +17,7 @@ enum {
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t fork_handlers_once = PTHREAD_ONCE_INIT;
 static unsigned fork_count;
+static struct turn_file *borrowed; /* to be closed at turns_unlock() */
 
 static void lock_mutex(void)
 {
@@ -24,6 +26,9 @@ static void lock_mutex(void)
 
 void turns_unlock(void)
 {
+    if (borrowed)
+        kept_fd_close(&borrowed->kept);
+    borrowed = NULL;
     pthread_mutex_unlock(&mutex);
 }
 
@@ -92,10 +97,13 @@ int turn_file_get(struct turn_file *file, const struct storage_config *config, c
     int64_t now_us = clock_mono_us();
     if (now_us < file->next_try_us)
         return -1;
-    if (open_in_store(&file->kept, config->path, name))
-        return file->kept.fd;
-    file->next_try_us = now_us + REOPEN_PAUSE_US;
-    return -1;
+    if (!open_in_store(&file->kept, config->path, name)) {
+        file->next_try_us = now_us + REOPEN_PAUSE_US;
+        return -1;
+    }
+    if (descriptors_are_scarce())
+        borrowed = file;
+    return file->kept.fd;
 }
 
 void turn_file_close(struct turn_file *file)

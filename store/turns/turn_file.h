@@ -25,7 +25,10 @@ void turns_unlock(void);
 /* Goes up in a forked child, which inherits no lock. */
 unsigned turns_fork_count(void);
 
-/* The descriptor, opened anew if the file was deleted or the program closed it; else -1. */
+/*
+ * The descriptor, opened anew if the file was deleted or the program closed it; else -1. Where
+ * descriptors are scarce, turns_unlock() closes it and so drops its locks: use one file at a time.
+ */
 int turn_file_get(struct turn_file *file, const struct storage_config *config, const char *name);
 void turn_file_close(struct turn_file *file);
 

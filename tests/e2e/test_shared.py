@@ -238,6 +238,17 @@ def test_the_connection_survives_and_harms_nothing_in(fleet, origin, disturbance
     assert not notices(machine)
 
 
+@pytest.mark.unsanitized("the sanitizer needs descriptors of its own")
+def test_a_program_with_few_descriptors_keeps_them_all(on_redis, origin):
+    machine = on_redis.machine({"ttl_s": 3600, "rate_limit": {"refill_per_sec": 1000}})
+    url = origin.serve("/a", "body")
+    command = next(command for least in range(4, 20)
+                   for command in [("prlimit", f"--nofile={least}", "curl", "-sS", url)]
+                   if machine.plain(*command, status=None).returncode == 0)
+
+    assert machine.run("--log", "off", *command).text == "body"
+
+
 def test_a_frozen_server_costs_three_timeouts_then_the_machine_skips_it(fleet, origin):
     urls = numbered(origin, 6)
     machine = fleet.machine(timeout_s=0.1)
