@@ -47,6 +47,8 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(config, items):
+    # These build a package, which takes longest: started last, they would leave a core idle.
+    items.sort(key=lambda item: item.path.name != "test_install.py")
     if build.sanitizer_runtime():
         left_out = [item for item in items if item.get_closest_marker("unsanitized")]
         items[:] = [item for item in items if not item.get_closest_marker("unsanitized")]

@@ -6,6 +6,8 @@ import pytest
 
 from support.build import ROOT
 
+pytestmark = pytest.mark.unsanitized("runs no C of ours")
+
 STAND_INS = {
     "id": "echo 1000",
     "apt-get": "exit 1",

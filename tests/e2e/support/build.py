@@ -22,10 +22,13 @@ GNUTLS_FLAVOUR = "libcurl-gnutls.so.4"
 
 @functools.cache
 def sanitizer_runtime() -> Optional[str]:
-    """The library that must be loaded before a sanitizer build of the shim, or None."""
+    """What LD_PRELOAD must start with for a sanitizer build of the shim; else None."""
     needed = subprocess.run(["ldd", PRELOAD], capture_output=True, text=True).stdout
-    match = re.search(r"lib[at]san\S* => (\S+)", needed)
-    return match and match[1]
+    if not (runtime := re.search(r"lib[at]san\S* => (\S+)", needed)):
+        return None
+    starter = compile_client(BUILD / "tests", "start_sanitizer", "-shared", "-Wl,-z,initfirst",
+                             libraries=[])
+    return f"{runtime[1]}:{starter}"
 
 
 def compile_client(directory: Path, name: str, *flags: str,
@@ -42,13 +45,3 @@ def compile_client(directory: Path, name: str, *flags: str,
                             "-g", "-Wall", "-Wextra", "-fPIC", "-pthread", f"-I{ROOT}", *flags,
                             "-o", output, *sources, *libraries, "-ldl"], check=True)
     return output
-
-
-@functools.cache
-def sanitizer_preloads() -> list[str]:
-    """What goes first in LD_PRELOAD; nothing for an ordinary build."""
-    if not (runtime := sanitizer_runtime()):
-        return []
-    starter = compile_client(BUILD / "tests", "start_sanitizer", "-shared", "-Wl,-z,initfirst",
-                             libraries=[])
-    return [runtime, str(starter)]

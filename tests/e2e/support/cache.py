@@ -111,8 +111,8 @@ class Cache:
         variables = {name: str(value) for name, value in merged.items() if value is not None}
         if via is Via.PLAIN:
             return variables
-        runtime = build.sanitizer_preloads()
-        preloads = [*runtime, variables.get("LD_PRELOAD"), via is Via.PRELOAD and build.PRELOAD]
+        runtime = build.sanitizer_runtime()
+        preloads = [runtime, variables.get("LD_PRELOAD"), via is Via.PRELOAD and build.PRELOAD]
         if any(preloads):
             variables["LD_PRELOAD"] = ":".join(map(str, filter(None, preloads)))
         if runtime:
