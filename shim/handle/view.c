@@ -30,7 +30,7 @@ void view_free(struct view *view)
 void view_next_request(struct view *view)
 {
     view->facts.request++;
-    view->facts.request_is_over = false;
+    view->facts.request_is_over = view->facts.in_head = false;
 }
 
 static long version_of(struct span line)

@@ -186,7 +186,7 @@ CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *
     return code;
 }
 
-void address_add_referer(struct buf *out, const struct hop *hop, const struct libcurl *lib)
+void address_add_bare(struct buf *out, const struct hop *hop, const struct libcurl *lib)
 {
     CURLUcode code;
     CURLU *url = parse(lib, buf_str(&hop->url), 0, &code);

@@ -51,28 +51,43 @@ static struct span without_dots(struct span domain)
     return domain;
 }
 
-/* Errs towards yes: a cookie too many in the key costs a miss, one too few a wrong hit. */
-static bool may_be_sent(struct span *line, struct span host, struct span request_path)
+/* A line of the jar's listing. */
+struct listed_cookie {
+    struct span pair;       /* name, tab, value */
+    struct span attributes; /* empty unless it is in doubt whether libcurl sends the cookie */
+};
+
+/* Errs towards yes, since a cookie too few in the key would give a wrong hit. */
+static bool may_be_sent(struct listed_cookie *cookie, struct span line, struct span host,
+                        const struct url *url)
 {
-    if (span_starts(*line, SPAN("#HttpOnly_")))
-        *line = span_skip(*line, strlen("#HttpOnly_"));
-    struct span domain = without_dots(span_cut(line, '\t'));
-    span_cut(line, '\t');
-    struct span path = span_cut(line, '\t');
-    span_cut(line, '\t');
+    if (span_starts(line, SPAN("#HttpOnly_")))
+        line = span_skip(line, strlen("#HttpOnly_"));
+    struct span whole = line;
+    struct span domain = without_dots(span_cut(&line, '\t'));
+    bool takes_subdomains = span_equal(span_cut(&line, '\t'), SPAN("TRUE"));
+    struct span path = span_cut(&line, '\t');
+    bool secure = span_equal(span_cut(&line, '\t'), SPAN("TRUE"));
+    struct span attributes = span_take(whole, whole.len - line.len);
     uint64_t expires = 0;
-    span_to_u64(span_cut(line, '\t'), &expires);
+    span_to_u64(span_cut(&line, '\t'), &expires);
 
     path.len -= span_ends_nocase(path, SPAN("/"));
+    bool covers_host = domain_covers(domain, without_dots(host));
+    bool covers_path = span_starts(url->path, path);
+    bool certain = covers_host && (takes_subdomains || span_equal_nocase(domain, host)) &&
+                   covers_path && (url->path.len == path.len || url->path.ptr[path.len] == '/') &&
+                   (url->https || !secure) && !url->trailing_dot;
+    *cookie = (struct listed_cookie){line, certain ? (struct span){0} : attributes};
     return (!expires || expires >= (uint64_t)time(NULL)) &&
-           (span_equal(domain, SPAN("unknown")) || !is_ascii(domain) ||
-            domain_covers(domain, without_dots(host))) &&
-           (!span_starts(path, SPAN("/")) || span_starts(request_path, path));
+           (covers_host || span_equal(domain, SPAN("unknown")) || !is_ascii(domain)) &&
+           (covers_path || !span_starts(path, SPAN("/")));
 }
 
 static int compare_cookies(const void *left, const void *right)
 {
-    const struct span *a = left, *b = right;
+    const struct span *a = &((const struct listed_cookie *)left)->pair;
+    const struct span *b = &((const struct listed_cookie *)right)->pair;
     int order = memcmp(a->ptr, b->ptr, a->len < b->len ? a->len : b->len);
     return order ? order : (a->len > b->len) - (a->len < b->len);
 }
@@ -135,9 +150,10 @@ static bool can_be_listed(const char *name, struct buf *scratch)
            !has_unlisted_cookie(buf_span(scratch));
 }
 
-/* libcurl reads cookie files when a transfer starts, not when they are named. */
-static void load_files(struct easy *easy, struct buf *scratch)
+void cookies_load(struct easy *easy, struct buf *scratch)
 {
+    if (!easy->cookie_files.len)
+        return;
     for (struct span rest = buf_span(&easy->cookie_files); rest.len;) {
         if (!can_be_listed(span_cut(&rest, '\0').ptr, scratch)) {
             make_jar_opaque(easy);
@@ -147,15 +163,12 @@ static void load_files(struct easy *easy, struct buf *scratch)
     easy->lib->easy_setopt(easy->real, CURLOPT_COOKIELIST, "RELOAD");
 }
 
-bool cookies_add_field(struct hop *hop, struct easy *easy)
+bool cookies_add_field(struct buf *out, const struct hop *hop, struct easy *easy)
 {
     const struct libcurl *lib = easy->lib;
     bool shared = easy->share && easy->share->cookies;
-    hop->has_jar_cookies = false;
     if (!easy->takes_cookies && !shared)
         return true;
-    if (easy->cookie_files.len && !hop->detour.redirects)
-        load_files(easy, &hop->scratch);
     if (easy->jar_is_opaque || (shared && easy->share->jar_is_opaque))
         return false;
     struct curl_slist *jar = NULL;
@@ -163,33 +176,32 @@ bool cookies_add_field(struct hop *hop, struct easy *easy)
     if (!jar)
         return true;
 
-    struct buf *fields = &hop->fields;
     struct buf chosen = {0};
-    struct span host = cookie_host(hop, buf_span(fields));
-    for (const struct curl_slist *item = jar; item; item = item->next) {
-        struct span name_and_value = span_of(item->data);
-        if (may_be_sent(&name_and_value, host, hop->request.url.path))
-            buf_add(&chosen, &name_and_value, sizeof name_and_value);
-    }
-    struct span *cookies = (void *)chosen.data;
+    struct listed_cookie cookie;
+    struct span host = cookie_host(hop, buf_span(&hop->fields));
+    for (const struct curl_slist *item = jar; item; item = item->next)
+        if (may_be_sent(&cookie, span_of(item->data), host, &hop->request.url))
+            buf_add(&chosen, &cookie, sizeof cookie);
+    struct listed_cookie *cookies = (void *)chosen.data;
     size_t count = chosen.len / sizeof *cookies;
     if (count)
         qsort(cookies, count, sizeof *cookies, compare_cookies);
     for (size_t i = 0; i < count; i++) {
-        buf_add_str(fields, i ? "; " : "Cookie: ");
-        buf_add_span(fields, span_cut(&cookies[i], '\t'));
-        buf_add_char(fields, '=');
-        buf_add_span(fields, cookies[i]);
+        buf_add_str(out, i ? "; " : "Cookie: ");
+        buf_add_span(out, span_cut(&cookies[i].pair, '\t'));
+        buf_add_char(out, '=');
+        buf_add_span(out, cookies[i].pair);
+        buf_add_str(out, cookies[i].attributes.len ? "; $Scope=" : "");
+        buf_add_span(out, cookies[i].attributes);
     }
-    buf_add_str(fields, count ? "\r\n" : "");
-    fields->failed |= chosen.failed;
+    /* Whether a handle whose engine is off sends from a shared jar depends on the version. */
+    if (count && !easy->takes_cookies)
+        buf_addf(out, "; $Idle=%x", lib->version);
+    buf_add_str(out, count ? "\r\n" : "");
+    bool known = !chosen.failed && !out->failed;
     buf_free(&chosen);
     lib->slist_free_all(jar);
-    hop->has_jar_cookies = count > 0;
-    /* Whether a shared jar is used by a handle whose engine is off depends on the version. */
-    if (count && !easy->takes_cookies)
-        buf_addf(&hop->login, "engine off in %x", lib->version);
-    return true;
+    return known;
 }
 
 struct cookie {

@@ -4,8 +4,9 @@
 
 void hop_free(struct hop *hop)
 {
-    struct buf *buffers[] = {&hop->url,         &hop->method,    &hop->fields,  &hop->login,
-                             &hop->certificate, &hop->responder, &hop->channel, &hop->scratch};
+    struct buf *buffers[] = {&hop->url,     &hop->method,      &hop->fields,
+                             &hop->login,   &hop->certificate, &hop->responder,
+                             &hop->channel, &hop->scratch,     &hop->jar_field};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buf_free(buffers[i]);
 }
@@ -213,8 +214,8 @@ enum reason hop_describe(struct hop *hop, struct easy *easy)
         return REASON_OPTION;
     }
 
-    struct buf *parts[] = {&hop->fields, &hop->login, &hop->certificate, &hop->responder,
-                           &hop->channel};
+    struct buf *parts[] = {&hop->fields,    &hop->login,   &hop->certificate,
+                           &hop->responder, &hop->channel, &hop->jar_field};
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         buf_reset(parts[i]);
     enum option culprit = unaccountable_option(hop, options);
@@ -223,8 +224,11 @@ enum reason hop_describe(struct hop *hop, struct easy *easy)
     if (culprit != OPTION_COUNT)
         return hop_blame(hop, culprit);
     add_derived_fields(hop, easy);
-    if (!cookies_add_field(hop, easy))
+    if (!hop->detour.redirects)
+        cookies_load(easy, &hop->scratch);
+    if (!cookies_add_field(&hop->jar_field, hop, easy))
         return hop_blame(hop, OPT_COOKIEFILE);
+    buf_add_span(&hop->fields, buf_span(&hop->jar_field));
     enum reason reason = hop_identify(hop, easy);
 
     struct request *request = &hop->request;
@@ -239,4 +243,15 @@ enum reason hop_describe(struct hop *hop, struct easy *easy)
         if (parts[i]->failed)
             return REASON_NO_MEMORY;
     return hop->scratch.failed || hop->method.failed ? REASON_NO_MEMORY : reason;
+}
+
+bool hop_is_unchanged(struct hop *hop, struct easy *easy)
+{
+    struct buf *now = &hop->scratch;
+    buf_reset(now);
+    if (!cookies_add_field(now, hop, easy) || !span_equal(buf_span(now), buf_span(&hop->jar_field)))
+        return false;
+    buf_reset(now);
+    return sites_pins_for(easy_dns_cache(easy), hop->direct ? &hop->request.url : NULL, now) &&
+           span_equal(buf_span(now), span_take(hop->request.responder, hop->pins_len));
 }

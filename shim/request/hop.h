@@ -17,16 +17,17 @@ struct detour {
     bool as_get;     /* the POST has become a GET */
     bool foreign;    /* another origin than the first: credentials stay behind */
     bool other_host; /* so does a Host field */
+    bool left_port;  /* some hop had another port or scheme, which drops the login for good */
+    bool no_login;   /* for either reason */
 };
 
 struct hop {
     struct detour detour;
-    struct buf url; /* as libcurl spells it */
-    bool rewritten; /* it is not the URL on the real handle */
-    bool is_http;   /* and so `request.url` and `route` are filled */
-    bool forbidden; /* by the program's own list of protocols */
-    bool direct;    /* no proxy or other address stands between the URL's host and us */
-    bool has_jar_cookies;
+    struct buf url;  /* as libcurl spells it */
+    bool rewritten;  /* it is not the URL on the real handle */
+    bool is_http;    /* and so `request.url` and `route` are filled */
+    bool forbidden;  /* by the program's own list of protocols */
+    bool direct;     /* no proxy or other address stands between the URL's host and us */
     size_t pins_len; /* request.responder starts with this much of the host's pins */
     const char *detail;
 
@@ -36,6 +37,7 @@ struct hop {
 
     struct buf method;
     struct buf fields;
+    struct buf jar_field; /* the Cookie field among those that came from the jar */
     struct buf login;
     struct buf certificate;
     struct buf responder;
@@ -60,8 +62,8 @@ enum reason hop_read_address(struct hop *hop, struct easy *easy);
 CURLUcode address_resolve(struct buf *out, const struct easy *easy, const char *base,
                           const char *location, bool followed, bool with_login);
 
-/* Appends the hop's URL without userinfo and fragment, as a Referer. */
-void address_add_referer(struct buf *out, const struct hop *hop, const struct libcurl *lib);
+/* Appends the hop's URL without userinfo and fragment. */
+void address_add_bare(struct buf *out, const struct hop *hop, const struct libcurl *lib);
 
 /* Appends "scheme://host:port" of a URL that is not HTTP; `host` is set to that part of it. */
 void address_add_origin(struct buf *out, const char *url, const struct libcurl *lib,
@@ -77,6 +79,10 @@ void hop_outline(struct hop *hop, const struct options *options);
 /* The rest of `request`. */
 enum reason hop_describe(struct hop *hop, struct easy *easy);
 
+/* Whether the jar and the pins are still as described. Other transfers may share them, and libcurl
+ * reads them only when it sends the request. */
+bool hop_is_unchanged(struct hop *hop, struct easy *easy);
+
 /* Whether a line of CURLOPT_HTTPHEADER stays behind on this hop. */
 bool hop_withholds(const struct hop *hop, struct span line);
 
@@ -85,12 +91,22 @@ bool hop_withholds(const struct hop *hop, struct span line);
 /* Who asks, who answers and through what: login, certificate, responder and channel. */
 enum reason hop_identify(struct hop *hop, struct easy *easy);
 
+/* libcurl leaves netrc unread when the program gave a user name, also where it withholds that. */
+static inline bool hop_withholds_netrc(const struct hop *hop, const struct options *options)
+{
+    return hop->detour.no_login && option_is_set(options, OPT_USERNAME);
+}
+
 /* ---- cookies.c ---- */
 
 void cookies_note_option(struct easy *easy, enum option option, const char *value);
 
-/* Adds a Cookie field for what the jar may send to the hop's URL. False when that is not known. */
-bool cookies_add_field(struct hop *hop, struct easy *easy);
+/* Reads the handle's cookie files, as libcurl does when a transfer starts. */
+void cookies_load(struct easy *easy, struct buf *scratch);
+
+/* Appends a Cookie field for what the jar may send to the hop's URL. False when that is not known.
+ */
+bool cookies_add_field(struct buf *out, const struct hop *hop, struct easy *easy);
 
 /* Puts the cookie of a replayed Set-Cookie field into the jar. */
 void cookies_receive(struct span value, struct hop *hop, struct easy *easy);

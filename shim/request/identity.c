@@ -182,7 +182,7 @@ static bool logs_in_as_the_session(const struct hop *hop, const struct options *
 {
     unsigned long schemes = (unsigned long)option_long(options, OPT_HTTPAUTH);
     unsigned long ambient = CURLAUTH_NEGOTIATE | CURLAUTH_NTLM_WB;
-    if (!(schemes & ambient) || hop->detour.foreign)
+    if (!(schemes & ambient) || hop->detour.no_login)
         return false;
     return !(schemes & ~ambient) ||
            (option_is_set(options, OPT_USERNAME) && !option_text(options, OPT_USERNAME).len);
@@ -193,7 +193,7 @@ static struct buf *destination(struct hop *hop, enum option_class class, bool pr
     bool https = hop->request.url.https;
     switch (class) {
     case CLASS_LOGIN:
-        return hop->detour.foreign ? NULL : &hop->login;
+        return hop->detour.no_login ? NULL : &hop->login;
     case CLASS_CERTIFICATE:
         return https ? &hop->certificate : NULL;
     case CLASS_RESPONDER:
@@ -235,7 +235,8 @@ enum reason hop_identify(struct hop *hop, struct easy *easy)
     }
     add_http_version(hop, options);
 
-    if (option_is_set(options, OPT_NETRC) && !add_netrc(hop, easy))
+    if (option_is_set(options, OPT_NETRC) && !hop_withholds_netrc(hop, options) &&
+        !add_netrc(hop, easy))
         return hop_blame(hop, OPT_NETRC_FILE);
     if (logs_in_as_the_session(hop, options))
         return hop_blame(hop, OPT_HTTPAUTH);

@@ -107,7 +107,8 @@ static enum fate fate_of_head(struct transfer *t)
     const struct attempt *attempt = &t->attempt;
     struct span head = buf_span(&t->head);
     if (attempt->validators && attempt->status == 304)
-        return entry_confirmed_by(&t->entry, head, true) ? FATE_NOT_MODIFIED : FATE_ASK_AGAIN;
+        return !t->course.changed && entry_confirmed_by(&t->entry, head, true) ? FATE_NOT_MODIFIED
+                                                                               : FATE_ASK_AGAIN;
     if (plan_retry(t, head))
         return FATE_RETRY;
     return attempt->status >= 500 && !attempt->seen && covers_error(t) ? FATE_STALE : FATE_DELIVER;
@@ -217,6 +218,10 @@ enum step state_fetched(struct transfer *t)
         settle_attempt(t);
     } else if (attempt->fate == FATE_OPEN) {
         attempt->fate = fate_of_error(t);
+        /* libcurl follows a redirect even if the connection ends inside its head. */
+        t->course.redirects = attempt->result == CURLE_OK &&
+                              note_redirect(t, buf_span(&t->head), attempt->status) &&
+                              !t->course.libcurl_follows;
     }
     easy_restore(t->easy);
     if (attempt->fate != FATE_DELIVER && attempt->result == CURLE_ABORTED_BY_CALLBACK) {
@@ -249,8 +254,15 @@ static void take_result(struct transfer *t)
     long status = easy_real_long(t->easy, CURLINFO_RESPONSE_CODE);
     if (status)
         facts->status = status;
-    if (!attempt->watched && t->hop.is_http)
+    if (!t->course.origin_status && t->hop.is_http)
         t->course.origin_status = (int)status;
+    if (!attempt->watched && facts->active) {
+        facts->file_time = easy_real_offset(t->easy, CURLINFO_FILETIME_T);
+        facts->condition_unmet = easy_real_long(t->easy, CURLINFO_CONDITION_UNMET);
+        facts->header_size += easy_real_long(t->easy, CURLINFO_HEADER_SIZE);
+    } else if (attempt->in_head && !t->course.refusal) {
+        t->course.refusal = REASON_INCOMPLETE;
+    }
     facts->network_body = !attempt->fails;
 }
 

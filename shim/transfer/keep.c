@@ -124,7 +124,8 @@ static enum reason refusal_of_response(struct transfer *t)
     route_by_head(t, buf_span(&t->head));
     if (t->hop.route.refusal)
         return t->hop.route.refusal;
-    if (t->attempt.status < 200 || t->head.failed || t->preamble.failed)
+    if (t->attempt.status < 200 || head_status(buf_span(&t->head)) != t->attempt.status ||
+        t->head.failed || t->preamble.failed)
         return REASON_BAD_RESPONSE;
     if (t->course.libcurl_follows && t->location.len)
         return REASON_REDIRECT_BY_LIBCURL;
@@ -138,11 +139,13 @@ void keep_begin(struct transfer *t)
     bool recording = runtime.config->mode == MODE_RECORD;
     course->had_entry = course->has_entry;
     if (course->cacheable)
-        course->refusal = refusal_of_response(t);
+        course->refusal = course->changed ? REASON_REQUEST_CHANGED : refusal_of_response(t);
     if (course->refusal && t->hop.is_http && !recording && !method_is_safe(request->method))
         invalidate(t);
-    if (!course->cacheable)
+    if (!course->cacheable || course->changed) {
+        coalesce_release(t);
         return;
+    }
 
     if (!recording && t->attempt.status == 200 && span_equal(request->method, SPAN("HEAD")))
         renew_from_head_response(t);

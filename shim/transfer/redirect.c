@@ -12,8 +12,9 @@ enum {
 
 bool redirects_are_libcurls(const struct transfer *t)
 {
-    static const enum option unportable[] = {OPT_COOKIE, OPT_PORT, OPT_REQUEST_TARGET,
-                                             OPT_RESUME_FROM_LARGE};
+    static const enum option unportable[] = {OPT_COOKIE,         OPT_PORT,
+                                             OPT_REQUEST_TARGET, OPT_RESUME_FROM_LARGE,
+                                             OPT_HSTS,           OPT_HSTSREADFUNCTION};
     const struct options *options = options_of(t);
     const struct hop *hop = &t->hop;
     if (!option_is_set(options, OPT_FOLLOWLOCATION) || hop->detour.redirects)
@@ -24,8 +25,7 @@ bool redirects_are_libcurls(const struct transfer *t)
     return !hop->is_http || !t->easy->lib->url || options->unknown_id || options->incomplete ||
            (option_long(options, OPT_FOLLOWLOCATION) != 1 &&
             option_is_set(options, OPT_CUSTOMREQUEST)) ||
-           option_is_set(options, OPT_HSTSREADFUNCTION) || hop->request.body_kind == BODY_OPAQUE ||
-           hop->request.url.has_userinfo;
+           hop->request.body_kind == BODY_OPAQUE || hop->request.url.has_userinfo;
 }
 
 bool head_ends_connection(struct span head)
@@ -43,8 +43,9 @@ bool note_redirect(struct transfer *t, struct span head, int status)
     struct field field;
     buf_reset(&t->location);
     while (status / 100 == 3 && !t->location.len && fields_next(&head, &field))
-        if (span_equal_nocase(field.name, SPAN("Location")))
-            buf_add_span(&t->location, field.value);
+        if (span_starts_nocase(field.raw, SPAN("Location:")))
+            buf_add_span(&t->location,
+                         span_trim(span_skip(span_cut_line(&field.raw), strlen("Location:"))));
     return t->location.len && option_is_set(options_of(t), OPT_FOLLOWLOCATION);
 }
 
@@ -60,10 +61,12 @@ void note_transport_security(struct transfer *t, struct span head)
         sites_note_secure(sites, t->hop.request.url.host, value);
 }
 
-static bool withhold_login(struct easy *easy)
+static bool withhold_login(struct easy *easy, const struct hop *hop)
 {
     long schemes = option_long(&easy->options, OPT_HTTPAUTH);
     easy_override_pointer(easy, OPT_XOAUTH2_BEARER, NULL);
+    if (hop_withholds_netrc(hop, &easy->options))
+        easy_override_long(easy, OPT_NETRC, CURL_NETRC_IGNORED);
     if ((unsigned long)schemes & CURLAUTH_NEGOTIATE)
         easy_override_long(easy, OPT_HTTPAUTH,
                            (long)((unsigned long)schemes & ~CURLAUTH_NEGOTIATE));
@@ -84,7 +87,7 @@ bool override_for_detour(struct transfer *t)
         easy_override_pointer(easy, OPT_CURLU, NULL);
     return easy_override_pointer(easy, OPT_URL, buf_str(&hop->url)) &&
            (!hop->detour.as_get || easy_override_long(easy, OPT_HTTPGET, 1)) &&
-           (!hop->detour.foreign || withhold_login(easy));
+           (!hop->detour.no_login || withhold_login(easy, hop));
 }
 
 /* libcurl puts the login into the URL that it resolves against, so it shows in what getinfo says.
@@ -94,7 +97,7 @@ static bool show_location(struct transfer *t, struct buf *shown, bool followed)
     struct buf *scratch = &t->hop.scratch;
     buf_reset(scratch);
     if (address_resolve(scratch, t->easy, buf_str(&t->hop.url), buf_str(&t->location), followed,
-                        !t->hop.detour.foreign))
+                        !t->hop.detour.no_login))
         return false;
     buf_set(shown, buf_span(scratch));
     return true;
@@ -128,7 +131,7 @@ static bool move_to_location(struct transfer *t)
     const struct libcurl *lib = t->easy->lib;
     if (option_is_set(options_of(t), OPT_AUTOREFERER)) {
         buf_reset(&t->easy->view.referer);
-        address_add_referer(&t->easy->view.referer, hop, lib);
+        address_add_bare(&t->easy->view.referer, hop, lib);
     }
     show_location(t, &t->easy->view.url, true);
     buf_reset(&hop->scratch);
@@ -159,10 +162,28 @@ static void take_detour(struct transfer *t, long status)
     detour->other_host = !same_host;
     detour->foreign = !(same_host && url_same_origin(&next, &t->first_url)) &&
                       !option_is_set(options, OPT_UNRESTRICTED_AUTH);
+    detour->left_port |= detour->foreign && (!is_http || next.https != t->first_url.https ||
+                                             next.port != t->first_url.port);
+    detour->no_login = detour->foreign || detour->left_port;
+    /* These versions send no login to a foreign origin, not even one that Location spells out. */
+    if (detour->foreign && is_http && next.has_userinfo && t->easy->lib->version < 0x080d00) {
+        buf_reset(&t->hop.scratch);
+        address_add_bare(&t->hop.scratch, &t->hop, t->easy->lib);
+        buf_set(&t->hop.url, buf_span(&t->hop.scratch));
+    }
     /* The CURL_REDIR_POST_* bits are in the order of their statuses. */
     if (options->method == METHOD_POST && status >= 301 && status <= 303 &&
         !(option_long(options, OPT_POSTREDIR) & 1L << (status - 301)))
         detour->as_get = true;
+}
+
+/* The redirect has its line already; this one is for the request that is not made. */
+static enum step fail_to_follow(struct transfer *t)
+{
+    t->course = (struct course){.started_us = clock_mono_us()};
+    t->attempt = (struct attempt){0};
+    t->hop.detail = NULL;
+    return end_in_error(t);
 }
 
 enum step state_follow(struct transfer *t)
@@ -175,14 +196,14 @@ enum step state_follow(struct transfer *t)
     }
     view->facts.active = true;
     view_next_request(view);
-    if (is_past_limit(t))
-        return go_to(t, STATE_FINISH);
-    view->facts.redirects++;
     release_hop(t);
+    if (is_past_limit(t))
+        return fail_to_follow(t);
+    view->facts.redirects++;
     if (!move_to_location(t))
-        return go_to(t, STATE_FINISH);
+        return fail_to_follow(t);
 
-    take_detour(t, view->facts.head_status);
+    take_detour(t, t->attempt.fate == FATE_DELIVER ? t->attempt.status : t->entry.status);
     view->facts.redirected_us = t->course.started_us = clock_mono_us();
     t->run.state = STATE_ROUTE;
     /* A loop of stored redirects must not keep a multi handle from its other work. */

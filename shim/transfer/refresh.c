@@ -63,13 +63,14 @@ static void put_option(struct buf *job, const struct hop *hop, const struct opti
     }
 }
 
-static bool travels(const struct hop *hop, enum option option)
+static bool travels(const struct hop *hop, const struct options *options, enum option option)
 {
     enum option_class class = option_rows[option].class;
     bool asks_for_part =
         option == OPT_RANGE || option == OPT_RESUME_FROM_LARGE || option == OPT_TIMECONDITION;
     return class != CLASS_HANDOVER && !asks_for_part &&
-           !(class == CLASS_LOGIN && hop->detour.foreign) &&
+           !(class == CLASS_LOGIN && hop->detour.no_login) &&
+           !(option == OPT_NETRC && hop_withholds_netrc(hop, options)) &&
            !(option == OPT_PROXYHEADER && hop->direct);
 }
 
@@ -81,7 +82,7 @@ static void write_job(struct buf *job, struct transfer *t)
     wire_put_span(job, span_of(program_invocation_short_name));
     put_number(job, OPT_TIMEOUT_MS, DEFAULT_TIMEOUT_MS);
     EACH_OPTION (option, &options->changed)
-        if (travels(hop, option))
+        if (travels(hop, options, option))
             put_option(job, hop, options, option);
 
     put_text(job, OPT_URL, buf_span(&hop->url));
@@ -168,7 +169,7 @@ static struct recent {
 bool refresh_in_background(struct transfer *t)
 {
     /* The jar lives in this process, and the response might add to it. */
-    if (t->hop.has_jar_cookies)
+    if (t->hop.jar_field.len)
         return false;
     const struct key *key = &t->hop.print.key;
     struct recent *last = &recent[key->request[0] % RECENT_COUNT];

@@ -40,13 +40,15 @@ static struct event describe(struct transfer *t, enum outcome outcome, enum reas
 {
     const struct course *course = &t->course;
     int64_t now_us = clock_mono_us();
+    struct span command = t->hop.request.method;
     struct event event = {
         .type = t->is_refresh ? RECORD_REFRESH : RECORD_ATTEMPT,
         .outcome = outcome,
         .reason = reason,
         .detail = t->hop.detail,
         .at_ms = clock_wall_ms(),
-        .verb = t->hop.request.method,
+        /* For other protocols it is a whole command, which may hold a password. */
+        .verb = span_cut(&command, ' '),
         .role = t->hop.route.role,
         .origin_status = course->origin_status,
         .elapsed_us = now_us - course->started_us,

@@ -60,6 +60,7 @@ struct attempt {
     bool holding;    /* lines are held back until the fate is known */
     bool validators; /* the request carries ours */
     bool seen;       /* the program has been given something */
+    bool was_paused;
     bool in_head;
     bool expects_head;
     bool muted;      /* the program would not get this body: a redirect's, or a failure's */
@@ -105,6 +106,7 @@ struct course {
     bool has_entry;      /* in `found` and `entry` */
     bool had_entry;      /* when the response came */
     bool rerouted;       /* by a Content-Type */
+    bool changed;        /* the request that libcurl sent may not be the one in the key */
     bool asked_shared;
     bool promoted; /* the entry came from the shared layer */
     bool flight_settled;

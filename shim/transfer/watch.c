@@ -40,12 +40,25 @@ static bool answers_connect(const struct transfer *t, int status)
     return code == 0 || (code != status && status >= 200 && code >= 300);
 }
 
-/* libcurl has followed a redirect or repeated the request. From here on we only keep the log. */
+/* libcurl repeats a request after a 417, or after an empty one that only drew a challenge. */
+static void note_repeated(struct transfer *t)
+{
+    struct course *course = &t->course;
+    keep_abandon(t, REASON_BAD_RESPONSE);
+    if (course->cacheable)
+        coalesce_conclude(t, false);
+    if (!course->refusal)
+        course->refusal = REASON_BAD_RESPONSE;
+    course->cacheable = course->has_entry = course->redirects = false;
+    t->attempt.muted = t->attempt.validators = false;
+    charge_token(t);
+}
+
+/* libcurl has followed a redirect. From here on we only keep the log. */
 static void note_passed_on(struct transfer *t)
 {
     struct course *course = &t->course;
     struct hop *hop = &t->hop;
-    keep_abandon(t, course->refusal ? course->refusal : REASON_BAD_RESPONSE);
     report_fetch(t);
     release_hop(t);
     t->attempt.passed_on = true;
@@ -78,14 +91,21 @@ static void begin_head(struct transfer *t, int status)
         return;
     }
     if (attempt->fate == FATE_DELIVER) {
-        note_passed_on(t);
+        if (t->course.libcurl_follows && t->location.len)
+            note_passed_on(t);
+        else
+            note_repeated(t);
         attempt->fate = FATE_OPEN;
     } else {
         buf_add_span(&t->preamble, buf_span(&t->head));
     }
     buf_reset(&t->head);
     buf_reset(&t->trailers);
+    /* libcurl has the last word on an odd status line, unless a pause has let it read ahead. */
+    if (!attempt->was_paused)
+        status = (int)easy_real_long(t->easy, CURLINFO_RESPONSE_CODE);
     attempt->status = status;
+    t->course.changed |= t->course.cacheable && !hop_is_unchanged(&t->hop, t->easy);
     attempt->origin = status / 100 == 1 ? CURLH_1XX : CURLH_HEADER;
 }
 
@@ -143,6 +163,7 @@ static size_t answer_libcurl(struct transfer *t, enum delivery delivery, size_t 
     /* Nobody should wait for a fetch that the program has stopped. */
     if (delivery != DELIVERED || t->run.paused)
         coalesce_release(t);
+    t->attempt.was_paused |= t->run.paused;
     errno = t->run.program_errno;
     return delivery == DELIVERED         ? size
            : delivery == DELIVERY_PAUSED ? CURL_WRITEFUNC_PAUSE
