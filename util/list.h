@@ -46,4 +46,16 @@ static inline void list_append(struct link *head, struct link *link)
     head->previous = link;
 }
 
+/* Moves all of `other`, in order, to the front of `head`. */
+static inline void list_splice_front(struct link *head, struct link *other)
+{
+    if (list_is_empty(other))
+        return;
+    other->previous->next = head->next;
+    head->next->previous = other->previous;
+    head->next = other->next;
+    other->next->previous = head;
+    list_init(other);
+}
+
 #endif

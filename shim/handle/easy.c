@@ -141,6 +141,8 @@ void easy_take_pins(struct easy *easy)
     } else if (!easy->pins_are_new) {
         return;
     }
+    if (easy->share && easy->share->connections && !easy->share->dns)
+        easy->share->leaks_pins = true;
     sites_add_pins(easy_dns_cache(easy), buf_span(&easy->pins));
 }
 

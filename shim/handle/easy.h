@@ -17,6 +17,8 @@ struct share {
     bool cookies;
     bool dns;
     bool hsts;
+    bool connections;
+    atomic_bool leaks_pins; /* a handle may reuse a connection to an address that another pinned */
     atomic_bool jar_is_opaque;
     struct sites sites;
 };
@@ -49,6 +51,7 @@ struct easy {
 
     struct share *share;
     bool takes_cookies;      /* the cookie engine is on; like libcurl's, it survives a reset */
+    bool had_host_field;     /* libcurl may go on matching cookies against it for good */
     bool jar_is_opaque;      /* it may hold cookies that libcurl does not list */
     struct buf cookie_files; /* their names, each with its NUL */
 

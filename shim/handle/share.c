@@ -18,6 +18,8 @@ void share_note(struct share *share, int data, bool shared)
         share->cookies = shared;
     else if (data == CURL_LOCK_DATA_DNS)
         share->dns = shared;
+    else if (data == CURL_LOCK_DATA_CONNECT)
+        share->connections = shared;
     else if (data == LOCK_DATA_HSTS)
         share->hsts = shared;
 }

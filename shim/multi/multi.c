@@ -10,6 +10,10 @@ enum {
     MULTI_NOTIFYDATA = CURLOPTTYPE_OBJECTPOINT + 19,
 };
 
+enum {
+    HITS_PER_DRIVE = 64
+};
+
 struct multi *multi_new(const struct libcurl *lib, CURLM *real)
 {
     struct multi *multi = calloc(1, sizeof *multi);
@@ -60,6 +64,8 @@ CURLMcode multi_setopt(struct multi *multi, int option, union argument value)
         return code;
     if (option == CURLMOPT_TIMERFUNCTION)
         multi->timer = value.pointer;
+    else if (option == CURLMOPT_MAX_TOTAL_CONNECTIONS)
+        multi->connection_limit = value.number;
     else if (option == CURLMOPT_PUSHFUNCTION)
         multi->takes_pushes = value.pointer != NULL;
     else if (option == MULTI_NOTIFYFUNCTION)
@@ -197,22 +203,36 @@ static bool step(struct multi *multi, struct easy *easy)
     return false;
 }
 
-/* Each transfer that is due gets one turn. */
+/*
+ * Transfers that are due get one turn each, oldest first. Only so many hits are under way at once:
+ * a program may count on its connection limit to bound the files that it has open.
+ */
 static void step_due(struct multi *multi)
 {
-    struct link due;
-    list_init(&due);
-    int64_t now_us = 0;
-    for (struct link *item = multi->waiting.next, *next; item != &multi->waiting; item = next) {
-        next = item->next;
-        int64_t wake_us = EASY_OF(item, waiting)->transfer.run.wake_us;
-        if (wake_us && !now_us)
+    struct link unvisited, replaying;
+    list_init(&unvisited);
+    list_init(&replaying);
+    list_splice_front(&unvisited, &multi->waiting);
+    long turns = multi->connection_limit > 0 && multi->connection_limit < HITS_PER_DRIVE
+                     ? multi->connection_limit
+                     : HITS_PER_DRIVE;
+    for (int64_t now_us = 0; turns && !list_is_empty(&unvisited);) {
+        struct easy *easy = EASY_OF(unvisited.next, waiting);
+        const struct run *run = &easy->transfer.run;
+        if (run->wake_us && !now_us)
             now_us = clock_mono_us();
-        if (wake_us <= now_us)
-            list_append(&due, item);
+        if (run->wake_us > now_us) {
+            list_append(&multi->waiting, &easy->membership.waiting);
+            continue;
+        }
+        step(multi, easy);
+        bool goes_on = run->state == STATE_REPLAY && !run->paused;
+        if (goes_on)
+            list_append(&replaying, &easy->membership.waiting);
+        turns -= goes_on || run->state == STATE_IDLE;
     }
-    while (!list_is_empty(&due))
-        step(multi, EASY_OF(due.next, waiting));
+    list_splice_front(&multi->waiting, &unvisited);
+    list_splice_front(&multi->waiting, &replaying);
 }
 
 /* Takes libcurl's messages. True if one has led to another fetch. */

@@ -15,6 +15,7 @@ struct multi {
     bool dead; /* the timer callback has failed, which ends every transfer */
     bool takes_pushes;
     bool notifying;
+    long connection_limit;
     struct sites sites;
 
     struct link attached; /* every `struct easy` */

@@ -59,7 +59,7 @@ struct listed_cookie {
 
 /* Errs towards yes, since a cookie too few in the key would give a wrong hit. */
 static bool may_be_sent(struct listed_cookie *cookie, struct span line, struct span host,
-                        const struct url *url)
+                        const struct url *url, bool host_is_known)
 {
     if (span_starts(line, SPAN("#HttpOnly_")))
         line = span_skip(line, strlen("#HttpOnly_"));
@@ -75,12 +75,14 @@ static bool may_be_sent(struct listed_cookie *cookie, struct span line, struct s
     path.len -= span_ends_nocase(path, SPAN("/"));
     bool covers_host = domain_covers(domain, without_dots(host));
     bool covers_path = span_starts(url->path, path);
-    bool certain = covers_host && (takes_subdomains || span_equal_nocase(domain, host)) &&
-                   covers_path && (url->path.len == path.len || url->path.ptr[path.len] == '/') &&
+    bool certain = host_is_known && covers_host &&
+                   (takes_subdomains || span_equal_nocase(domain, host)) && covers_path &&
+                   (url->path.len == path.len || url->path.ptr[path.len] == '/') &&
                    (url->https || !secure) && !url->trailing_dot;
     *cookie = (struct listed_cookie){line, certain ? (struct span){0} : attributes};
     return (!expires || expires >= (uint64_t)time(NULL)) &&
-           (covers_host || span_equal(domain, SPAN("unknown")) || !is_ascii(domain)) &&
+           (covers_host || !host_is_known || span_equal(domain, SPAN("unknown")) ||
+            !is_ascii(domain)) &&
            (covers_path || !span_starts(path, SPAN("/")));
 }
 
@@ -150,6 +152,18 @@ static bool can_be_listed(const char *name, struct buf *scratch)
            !has_unlisted_cookie(buf_span(scratch));
 }
 
+bool cookies_come_from_files(const struct easy *easy)
+{
+    struct stat status;
+    for (struct span rest = buf_span(&easy->cookie_files); rest.len;) {
+        struct span name = span_cut(&rest, '\0');
+        if (span_equal(name, SPAN("-")) || (name.len && stat(name.ptr, &status) == 0 &&
+                                            (status.st_size || S_ISFIFO(status.st_mode))))
+            return true;
+    }
+    return false;
+}
+
 void cookies_load(struct easy *easy, struct buf *scratch)
 {
     if (!easy->cookie_files.len)
@@ -180,7 +194,8 @@ bool cookies_add_field(struct buf *out, const struct hop *hop, struct easy *easy
     struct listed_cookie cookie;
     struct span host = cookie_host(hop, buf_span(&hop->fields));
     for (const struct curl_slist *item = jar; item; item = item->next)
-        if (may_be_sent(&cookie, span_of(item->data), host, &hop->request.url))
+        if (may_be_sent(&cookie, span_of(item->data), host, &hop->request.url,
+                        !easy->had_host_field))
             buf_add(&chosen, &cookie, sizeof cookie);
     struct listed_cookie *cookies = (void *)chosen.data;
     size_t count = chosen.len / sizeof *cookies;

@@ -53,8 +53,7 @@ bool hop_withholds(const struct hop *hop, struct span line)
             (line_names(line, SPAN("Authorization")) || line_names(line, SPAN("Cookie"))));
 }
 
-/* Naming a field in CURLOPT_HTTPHEADER, even to remove it, stops libcurl from making its own. */
-static bool program_names(const struct hop *hop, const struct options *options, struct span name)
+bool hop_names_field(const struct hop *hop, const struct options *options, struct span name)
 {
     for (const struct curl_slist *item = option_pointer(options, OPT_HTTPHEADER); item;
          item = item->next)
@@ -106,7 +105,7 @@ static bool add_program_fields(struct hop *hop, const struct options *options)
 static void add_default(struct hop *hop, const struct options *options, struct span name,
                         struct span value)
 {
-    if (value.len && !program_names(hop, options, name))
+    if (value.len && !hop_names_field(hop, options, name))
         add_field(&hop->fields, name, value);
 }
 
@@ -252,6 +251,7 @@ bool hop_is_unchanged(struct hop *hop, struct easy *easy)
     if (!cookies_add_field(now, hop, easy) || !span_equal(buf_span(now), buf_span(&hop->jar_field)))
         return false;
     buf_reset(now);
-    return sites_pins_for(easy_dns_cache(easy), hop->direct ? &hop->request.url : NULL, now) &&
+    return (hop->pins_len || !easy->share || !easy->share->leaks_pins) &&
+           sites_pins_for(easy_dns_cache(easy), hop->direct ? &hop->request.url : NULL, now) &&
            span_equal(buf_span(now), span_take(hop->request.responder, hop->pins_len));
 }

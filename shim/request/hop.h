@@ -83,6 +83,9 @@ enum reason hop_describe(struct hop *hop, struct easy *easy);
  * reads them only when it sends the request. */
 bool hop_is_unchanged(struct hop *hop, struct easy *easy);
 
+/* Naming a field in CURLOPT_HTTPHEADER, even to remove it, stops libcurl from making its own. */
+bool hop_names_field(const struct hop *hop, const struct options *options, struct span name);
+
 /* Whether a line of CURLOPT_HTTPHEADER stays behind on this hop. */
 bool hop_withholds(const struct hop *hop, struct span line);
 
@@ -100,6 +103,8 @@ static inline bool hop_withholds_netrc(const struct hop *hop, const struct optio
 /* ---- cookies.c ---- */
 
 void cookies_note_option(struct easy *easy, enum option option, const char *value);
+
+bool cookies_come_from_files(const struct easy *easy);
 
 /* Reads the handle's cookie files, as libcurl does when a transfer starts. */
 void cookies_load(struct easy *easy, struct buf *scratch);

@@ -220,6 +220,8 @@ enum reason hop_identify(struct hop *hop, struct easy *easy)
     if (!sites_pins_for(easy_dns_cache(easy), hop->direct ? &request->url : NULL, &hop->responder))
         return hop_blame(hop, OPT_RESOLVE);
     hop->pins_len = hop->responder.len;
+    if (easy->share && easy->share->leaks_pins && !(hop->direct && hop->pins_len))
+        return hop_blame(hop, OPT_RESOLVE);
 
     EACH_OPTION (option, &options->changed) {
         struct buf *out = destination(hop, option_rows[option].class, proxied);

@@ -24,7 +24,7 @@ static bool fetcher_needs_this_thread(const struct transfer *t)
     return needed;
 }
 
-/* Half of the program's timeout is left for a fetch of its own. */
+/* At most half of the program's timeout. */
 static bool has_waited_enough(const struct transfer *t)
 {
     int64_t waited_us = t->course.waited_us;
@@ -41,6 +41,9 @@ bool coalesce_must_wait(struct transfer *t)
     if (result == FLIGHT_TAKEN && !has_waited_enough(t) && !fetcher_needs_this_thread(t))
         return true;
     t->course.flight_settled = true;
+    /* The wait was our idea: it must not make a fetch time out that would have succeeded. */
+    if (t->run.deadline_us != CLOCK_NEVER)
+        t->run.deadline_us += t->course.waited_us;
     if (result == FLIGHT_OURS) {
         runtime_lock();
         t->holder.thread = pthread_self();

@@ -109,7 +109,7 @@ static enum fate fate_of_head(struct transfer *t)
     if (attempt->validators && attempt->status == 304)
         return !t->course.changed && entry_confirmed_by(&t->entry, head, true) ? FATE_NOT_MODIFIED
                                                                                : FATE_ASK_AGAIN;
-    if (plan_retry(t, head))
+    if (head.len && plan_retry(t, head))
         return FATE_RETRY;
     return attempt->status >= 500 && !attempt->seen && covers_error(t) ? FATE_STALE : FATE_DELIVER;
 }
@@ -148,8 +148,10 @@ void settle_attempt(struct transfer *t)
     if (note_redirect(t, buf_span(&t->head), attempt->status)) {
         course->redirects = attempt->muted = !course->libcurl_follows;
         /* libcurl would send our validators on to the next URL. */
-        if (course->libcurl_follows)
+        if (course->libcurl_follows) {
             easy_restore_option(t->easy, OPT_HTTPHEADER);
+            facts->active = false;
+        }
     }
     keep_begin(t);
     read_on_past_failure(t);

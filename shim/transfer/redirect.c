@@ -22,6 +22,11 @@ bool redirects_are_libcurls(const struct transfer *t)
     for (size_t i = 0; i < COUNT_OF(unportable); i++)
         if (option_is_set(options, unportable[i]))
             return true;
+    /* Each request of ours would read the cookie files again, undoing a deletion. And libcurl 8
+     * does not hold the body of a redirect that it follows to the size limit. */
+    if (cookies_come_from_files(t->easy) ||
+        (t->easy->lib->version >= 0x080700 && option_is_set(options, OPT_MAXFILESIZE_LARGE)))
+        return true;
     return !hop->is_http || !t->easy->lib->url || options->unknown_id || options->incomplete ||
            (option_long(options, OPT_FOLLOWLOCATION) != 1 &&
             option_is_set(options, OPT_CUSTOMREQUEST)) ||

@@ -98,6 +98,7 @@ enum step state_route(struct transfer *t)
     show_address(t);
     if (hop->is_http) {
         route_request(&hop->route, runtime.config, &hop->request.url);
+        t->easy->had_host_field |= hop_names_field(hop, options_of(t), SPAN("Host"));
         if (!hop->detour.redirects)
             t->first_url = hop->request.url;
         if (!course->refusal)

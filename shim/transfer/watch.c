@@ -63,7 +63,7 @@ static void note_passed_on(struct transfer *t)
     release_hop(t);
     t->attempt.passed_on = true;
     t->attempt.muted = false;
-    t->easy->view.facts.active = hop->detour.redirects > 0;
+    t->easy->view.facts.active = false;
 
     *course = (struct course){.refusal = REASON_REDIRECT_BY_LIBCURL,
                               .libcurl_follows = true,
@@ -158,6 +158,14 @@ static bool is_hidden(const struct attempt *attempt)
     return attempt->holding || (attempt->fate != FATE_OPEN && attempt->fate != FATE_DELIVER);
 }
 
+/* A body that nobody wants is read only to keep the connection. */
+static bool rest_is_useless(const struct transfer *t)
+{
+    const struct attempt *attempt = &t->attempt;
+    return attempt->muted && !attempt->writer &&
+           (attempt->fails || head_ends_connection(buf_span(&t->head)));
+}
+
 static size_t answer_libcurl(struct transfer *t, enum delivery delivery, size_t size)
 {
     /* Nobody should wait for a fetch that the program has stopped. */
@@ -180,6 +188,8 @@ static size_t on_header(char *bytes, size_t unit, size_t count, void *context)
     for (struct span rest = span_skip((struct span){bytes, size}, attempt->consumed); rest.len;)
         take_line(t, span_cut_line(&rest));
     enum delivery delivery = is_hidden(attempt) ? DELIVERED : flush_queue(t);
+    if (delivery == DELIVERED && rest_is_useless(t))
+        delivery = DELIVERY_FAILED;
     attempt->consumed = delivery == DELIVERY_PAUSED ? size : 0;
     return answer_libcurl(t, delivery, size);
 }
@@ -200,9 +210,7 @@ static size_t on_body(char *bytes, size_t unit, size_t count, void *context)
         delivery = deliver_body(t, body);
     if (delivery == DELIVERED)
         keep_bytes(t, body);
-    /* A body that nobody wants is read only to keep the connection. */
-    if (attempt->muted && !attempt->writer &&
-        (attempt->fails || head_ends_connection(buf_span(&t->head))))
+    if (delivery == DELIVERED && rest_is_useless(t))
         delivery = DELIVERY_FAILED;
     return answer_libcurl(t, delivery, body.len);
 }
