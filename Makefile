@@ -33,7 +33,7 @@ PRODUCTS := $(addprefix $(BUILD)/,libwithcache.so libwithcache-engine.so withcac
 
 all: $(PRODUCTS)
 
-$(BUILD)/obj/%.o: %.c
+$(BUILD)/obj/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) $(FILE_FLAGS) -MMD -MP -c -o $@ $<
 
@@ -46,7 +46,7 @@ $(CORE): $(call objects,$(CORE_SOURCES))
 	@$(AR) qcs $@ $^
 
 $(BUILD)/libwithcache.so: $(call objects,$(PRELOAD_SOURCES) shim/libcurl.c $(PRELOAD_UTILITIES))
-	$(CC) -shared $(ALL_LDFLAGS) -Wl,-z,nodelete,-Bsymbolic-functions -o $@ $^ -ldl
+	$(CC) -shared $(ALL_LDFLAGS) -Wl,-z,nodelete,-z,noseparate-code,-Bsymbolic-functions -o $@ $^ -ldl
 
 $(BUILD)/libwithcache-engine.so: $(CORE)
 	$(CC) -shared $(ALL_LDFLAGS) -Wl,-z,defs,-z,nodelete,-u,withcache_engine_start -o $@ $^ $(LIBS)
@@ -55,7 +55,6 @@ $(BUILD)/withcache-helper: $(call objects,$(CLI_SOURCES)) $(CORE)
 	$(CC) $(ALL_LDFLAGS) -o $@ $^ $(LIBS)
 
 # The launcher loads libyaml and libidn2 alone: see the head of cli/launcher.c.
-# It takes one function of libsodium, for policy/redis_url.c, from the archive.
 LAUNCHER_SOURCES := $(addprefix cli/,launcher.c fail.c options.c run.c setup.c variables.c)
 $(BUILD)/obj/policy/config/name_map.o: FILE_FLAGS := -DXXH_INLINE_ALL
 
@@ -63,7 +62,7 @@ $(BUILD)/obj/launcher_table.o: cli/option_table.c $(BUILD)/obj/cli/option_table.
 	$(CC) $(ALL_CFLAGS) -DFOR_LAUNCHER -c -o $@ $<
 
 $(BUILD)/withcache-launcher: $(call objects,$(LAUNCHER_SOURCES)) $(BUILD)/obj/launcher_table.o $(CORE)
-	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -l:libsodium.a -lm
+	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -lm
 
 $(BUILD)/cache.yaml: cache.yaml
 	@mkdir -p $(@D)

@@ -1,7 +1,5 @@
 #include "policy/redis_url.h"
 
-#include <sodium.h>
-
 enum {
     DEFAULT_PORT = 6379
 };
@@ -9,10 +7,10 @@ enum {
 static void add_decoded(struct buf *out, struct span text)
 {
     for (size_t i = 0; i < text.len; i++) {
-        unsigned char byte = (unsigned char)text.ptr[i], decoded;
-        if (byte == '%' && text.len - i > 2 &&
-            sodium_hex2bin(&decoded, 1, text.ptr + i + 1, 2, NULL, NULL, NULL) == 0) {
-            byte = decoded;
+        char byte = text.ptr[i];
+        if (byte == '%' && text.len - i > 2 && hex_value(text.ptr[i + 1]) >= 0 &&
+            hex_value(text.ptr[i + 2]) >= 0) {
+            byte = (char)(hex_value(text.ptr[i + 1]) * 16 + hex_value(text.ptr[i + 2]));
             i += 2;
         }
         buf_add(out, &byte, 1);

@@ -84,12 +84,6 @@ static const struct {
     WORD("jwt", SECRET_PART),        WORD("bearer", SECRET_PART),
 };
 
-static int hex_value(char c)
-{
-    c = ascii_lower(c);
-    return ascii_digit(c) ? c - '0' : c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
-}
-
 static size_t decode_in_lower_case(char *out, struct span name)
 {
     size_t length = 0;

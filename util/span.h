@@ -28,6 +28,13 @@ static inline bool ascii_digit(char c)
     return c >= '0' && c <= '9';
 }
 
+/* -1 when `c` is no hexadecimal digit. */
+static inline int hex_value(char c)
+{
+    char lower = ascii_lower(c);
+    return ascii_digit(c) ? c - '0' : lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
+}
+
 /* NULL gives the empty span. */
 static inline struct span span_of(const char *text)
 {

@@ -1,13 +1,5 @@
 #include "policy/http/form.h"
 
-static int hex_value(char c)
-{
-    c = ascii_lower(c);
-    if (ascii_digit(c))
-        return c - '0';
-    return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
-}
-
 char form_take_char(struct span *text)
 {
     const char *at = text->ptr;

@@ -182,15 +182,6 @@ static void take_detour(struct transfer *t, long status)
         detour->as_get = true;
 }
 
-/* The redirect has its line already; this one is for the request that is not made. */
-static enum step fail_to_follow(struct transfer *t)
-{
-    t->course = (struct course){.started_us = clock_mono_us()};
-    t->attempt = (struct attempt){0};
-    t->hop.detail = NULL;
-    return end_in_error(t);
-}
-
 enum step state_follow(struct transfer *t)
 {
     struct view *view = &t->easy->view;
@@ -203,10 +194,10 @@ enum step state_follow(struct transfer *t)
     view_next_request(view);
     release_hop(t);
     if (is_past_limit(t))
-        return fail_to_follow(t);
+        return go_to(t, STATE_FINISH);
     view->facts.redirects++;
     if (!move_to_location(t))
-        return fail_to_follow(t);
+        return go_to(t, STATE_FINISH);
 
     take_detour(t, t->attempt.fate == FATE_DELIVER ? t->attempt.status : t->entry.status);
     view->facts.redirected_us = t->course.started_us = clock_mono_us();
