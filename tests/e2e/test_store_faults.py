@@ -143,9 +143,13 @@ def test_a_large_max_size_takes_no_address_space(shop):
 
 @pytest.mark.unsanitized("a sanitizer needs descriptors of its own")
 def test_a_program_that_runs_with_few_descriptors_runs_with_the_cache_too(shop):
-    for count in range(8, 14):
-        shop.fetch(*ONE_OF_EACH, Item(count), Item(count, 300_000),
-                   through=["prlimit", f"--nofile={count}"])
+    for count in range(4, 12):
+        limited = ["prlimit", f"--nofile={count}"]
+        items = [*ONE_OF_EACH, Item(count, 300_000), Item(count)]
+        urls = map(shop.url, items)
+        if shop.cache.plain(*limited, "curl", "-s", *urls, status=None).returncode == 0:
+            shop.fetch(*items, through=limited)
+    assert shop.fetch(*items, through=limited) == []
     shop.assert_caching_works()
     assert shop.status()["evictions"]["corruption"] == 0
 
