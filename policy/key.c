@@ -56,6 +56,26 @@ static bool lists_param(const struct name_list *list, struct span name)
     return false;
 }
 
+/* A secret may also follow a ";", or the "?" of a URL that is given as a value. */
+static bool query_has_secret(struct span query)
+{
+    size_t name = 0;
+    bool in_name = true;
+    for (size_t at = 0; at <= query.len; at++) {
+        bool ends_param = at == query.len || query.ptr[at] == '&';
+        if (in_name && (ends_param || query.ptr[at] == '=')) {
+            if (url_param_is_secret(span_skip(span_take(query, at), name)))
+                return true;
+            in_name = false;
+        }
+        if (ends_param || (!in_name && (query.ptr[at] == ';' || query.ptr[at] == '?'))) {
+            name = at + 1;
+            in_name = true;
+        }
+    }
+    return false;
+}
+
 static bool param_counts(const struct key_policy *key, struct span name, struct span param)
 {
     /* Some origins split at ";" too, so this may hold a parameter that nobody asked to drop. */
@@ -64,7 +84,7 @@ static bool param_counts(const struct key_policy *key, struct span name, struct 
     if (lists_param(&key->ignore_params, name))
         return false;
     return !key->only_params.count || lists_param(&key->only_params, name) ||
-           url_param_is_secret(name);
+           query_has_secret(param);
 }
 
 static void add_chosen_params(struct buf *out, struct span query, const struct key_policy *key)
@@ -114,16 +134,6 @@ bool key_url_digest(struct digest *digest, const struct url *url, const struct p
     bool made = key_of_url(&key, url, policy, scratch);
     *digest = key.url;
     return made;
-}
-
-static bool query_has_secret(struct span query)
-{
-    while (query.len) {
-        struct span param = span_cut(&query, '&');
-        if (url_param_is_secret(span_cut(&param, '=')))
-            return true;
-    }
-    return false;
 }
 
 /* ---- The rest of the request ---- */

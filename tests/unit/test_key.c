@@ -133,6 +133,19 @@ static void only_params_never_drops_a_secret(void **state UNUSED)
     assert_true(same_urls("https://h/?q=1&_=5", "https://h/?_=6&q=1"));
     assert_false(same_urls("https://h/?q=1", "https://h/?q=2"));
     assert_false(same_urls("https://h/?q=1&access_token=a", "https://h/?q=1&access_token=b"));
+    assert_false(same_urls("https://h/?next=/x?token=a", "https://h/?next=/x?token=b"));
+}
+
+static void a_secret_is_a_credential_wherever_it_stands_in_the_query(void **state UNUSED)
+{
+    const char *urls[] = {"https://h/?a&token=1", "https://h/?a=1;token=1",
+                          "https://h/?a=/x?token=1"};
+    for (size_t i = 0; i < COUNT_OF(urls); i++) {
+        asks_for(urls[i]);
+        assert_true(print().has_credentials);
+    }
+    asks_for("https://h/?a=token&b=/x?c=secret");
+    assert_false(print().has_credentials);
 }
 
 static void sorting_keeps_the_order_of_a_repeated_param(void **state UNUSED)
@@ -197,6 +210,7 @@ int main(void)
         STORY(what_one_policy_ignores_does_not_reach_another),
         STORY(params_are_ignored_by_name),
         STORY(only_params_never_drops_a_secret),
+        STORY(a_secret_is_a_credential_wherever_it_stands_in_the_query),
         STORY(sorting_keeps_the_order_of_a_repeated_param),
         STORY(incidental_fields_never_count),
         STORY(any_order_of_fields_is_the_same_and_any_change_is_not),
