@@ -72,8 +72,7 @@ def lose_engine(cache):
 def test_offline_fails_closed(ask, origin, damage):
     url = origin.serve("/a", "body")
     variables = {"LD_PRELOAD": build.PRELOAD} | damage(ask.cache)
-    preloads = filter(None, [build.sanitizer_runtime(), variables["LD_PRELOAD"]])
-    variables |= {"LD_PRELOAD": ":".join(map(str, preloads)), "ASAN_OPTIONS": "detect_leaks=0"}
+    variables = ask.cache.environment(extra=variables)
     command = ["curl", "-sS", "--fail", *ask.flags, url]
 
     for mode in "WITHCACHE_OFFLINE", "WITHCACHE_REPLAY":
