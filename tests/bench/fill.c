@@ -50,7 +50,10 @@ int main(int argc, char **argv)
     size_t size = strtoul(argv[2], NULL, 10);
     char *body = pattern_new(size);
     buf_addf(&head,
-             "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %zu\r\n\r\n",
+             "HTTP/1.1 200 OK\r\nServer: nginx\r\nDate: Mon, 05 Jan 2026 10:00:00 GMT\r\n"
+             "Content-Type: application/json\r\nContent-Length: %zu\r\n"
+             "Last-Modified: Sun, 04 Jan 2026 10:00:00 GMT\r\nETag: \"695a3a20-1000\"\r\n"
+             "Cache-Control: max-age=86400\r\nAccept-Ranges: bytes\r\n\r\n",
              size);
     struct response response = {.head = buf_span(&head),
                                 .requested_ms = clock_wall_ms(),
