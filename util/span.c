@@ -14,40 +14,6 @@ bool span_contains_nocase(struct span text, struct span part)
     return false;
 }
 
-static bool is_blank(char c)
-{
-    return c == ' ' || c == '\t' || c == '\r' || c == '\n';
-}
-
-struct span span_trim(struct span text)
-{
-    while (text.len && is_blank(text.ptr[0]))
-        text = span_skip(text, 1);
-    while (text.len && is_blank(text.ptr[text.len - 1]))
-        text.len--;
-    return text;
-}
-
-static size_t length_before(struct span text, char separator)
-{
-    const char *found = text.len ? memchr(text.ptr, separator, text.len) : NULL;
-    return found ? (size_t)(found - text.ptr) : text.len;
-}
-
-struct span span_cut(struct span *rest, char separator)
-{
-    struct span first = span_take(*rest, length_before(*rest, separator));
-    *rest = span_skip(*rest, first.len + 1);
-    return first;
-}
-
-struct span span_cut_line(struct span *rest)
-{
-    struct span line = span_take(*rest, length_before(*rest, '\n') + 1);
-    *rest = span_skip(*rest, line.len);
-    return line;
-}
-
 bool span_to_u64(struct span text, uint64_t *value)
 {
     uint64_t sum = 0;

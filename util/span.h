@@ -51,7 +51,7 @@ static inline bool span_equal_nocase(struct span a, struct span b)
     if (a.len != b.len)
         return false;
     for (size_t i = 0; i < a.len; i++)
-        if (ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
+        if (a.ptr[i] != b.ptr[i] && ascii_lower(a.ptr[i]) != ascii_lower(b.ptr[i]))
             return false;
     return true;
 }
@@ -82,14 +82,44 @@ static inline bool span_starts_nocase(struct span text, struct span prefix)
 bool span_ends_nocase(struct span text, struct span suffix);
 bool span_contains_nocase(struct span text, struct span part);
 
+static inline bool ascii_blank(char c)
+{
+    return (unsigned char)c <= ' ' && (c == ' ' || c == '\t' || c == '\r' || c == '\n');
+}
+
 /* Without spaces, tabs, CR and LF at either end. */
-struct span span_trim(struct span text);
+static inline struct span span_trim(struct span text)
+{
+    for (; text.len && ascii_blank(text.ptr[0]); text.len--)
+        text.ptr++;
+    while (text.len && ascii_blank(text.ptr[text.len - 1]))
+        text.len--;
+    return text;
+}
+
+/* How many bytes precede the first `separator`; all of them if there is none. */
+static inline size_t span_length_before(struct span text, char separator)
+{
+    const char *found = text.len ? memchr(text.ptr, separator, text.len) : NULL;
+    return found ? (size_t)(found - text.ptr) : text.len;
+}
 
 /* Returns what precedes the first `separator`, or all, and leaves what follows it in `rest`. */
-struct span span_cut(struct span *rest, char separator);
+static inline struct span span_cut(struct span *rest, char separator)
+{
+    struct span first = {rest->ptr, span_length_before(*rest, separator)};
+    *rest = span_skip(span_skip(*rest, first.len), 1);
+    return first;
+}
 
 /* Returns the first line with its terminator, and leaves what follows in `rest`. */
-struct span span_cut_line(struct span *rest);
+static inline struct span span_cut_line(struct span *rest)
+{
+    struct span line = {rest->ptr, span_length_before(*rest, '\n')};
+    line.len += line.len < rest->len;
+    *rest = span_skip(*rest, line.len);
+    return line;
+}
 
 /* Decimal digits only; false when empty or too large. */
 bool span_to_u64(struct span text, uint64_t *value);

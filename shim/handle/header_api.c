@@ -15,8 +15,10 @@ struct selection {
     int request;
 };
 
-static struct selection select_headers(const struct view *view, unsigned origin, int request)
+static struct selection select_headers(struct easy *easy, unsigned origin, int request)
 {
+    struct view *view = &easy->view;
+    view_split_headers(view, easy->lib);
     size_t count = view->headers.len / sizeof(struct view_header);
     return (struct selection){
         (const void *)view->headers.data, count - (count && view->facts.last_is_unlisted),
@@ -57,7 +59,7 @@ CURLHcode easy_header(struct easy *easy, const char *name, size_t index, unsigne
         return easy->lib->easy_header(easy->real, name, index, origin, request, header);
     if (!name || !header || !origin || origin > EVERY_ORIGIN || request < -1)
         return CURLHE_BAD_ARGUMENT;
-    struct selection selection = select_headers(view, origin, request);
+    struct selection selection = select_headers(easy, origin, request);
     if (!selection.count)
         return CURLHE_NOHEADERS;
     if (request > view->facts.request)
@@ -81,7 +83,7 @@ struct curl_header *easy_nextheader(struct easy *easy, unsigned origin, int requ
         return easy->lib->easy_nextheader(easy->real, origin, request, previous);
     if (previous && !previous->anchor)
         return NULL;
-    struct selection selection = select_headers(view, origin, request);
+    struct selection selection = select_headers(easy, origin, request);
     for (size_t at = previous ? (size_t)previous->anchor : 0; at < selection.count; at++)
         if (is_selected(&selection, at, NULL))
             return describe(&view->result[1], &selection, at);

@@ -50,15 +50,16 @@ struct view {
     struct buf referer;      /* automatic; as in libcurl, later transfers send it too */
     struct buf content_type; /* these two are empty when there is none */
     struct buf redirect_url;
-    struct buf header_text; /* "name\0value\0" for each header */
+    struct buf header_text; /* each header's line, and a NUL; split in place when asked for */
     struct buf headers;     /* of struct view_header */
+    size_t split_count;
     bool has_old_headers;
     struct curl_header result[2];
 };
 
 struct view_header {
-    size_t name; /* offsets into header_text */
-    size_t value;
+    size_t name;  /* offsets into header_text */
+    size_t value; /* 0 until the line is split */
     unsigned origin;
     int request;
 };
@@ -70,6 +71,9 @@ void view_free(struct view *view);
 /* Before the callbacks get `line`. `origin` is one CURLH_* bit. */
 void view_note_line(struct view *view, const struct libcurl *lib, const struct options *options,
                     struct span line, unsigned origin);
+
+/* Gives every header its NUL-terminated name and value. Most programs never ask for them. */
+void view_split_headers(struct view *view, const struct libcurl *lib);
 
 /* When a redirect is about to be followed. */
 void view_next_request(struct view *view);

@@ -83,6 +83,7 @@ static bool read_first_url(struct hop *hop, const struct easy *easy)
                CURLUE_OK;
     if (!text || is_plain(text)) {
         buf_add_str(&hop->url, text);
+        hop->is_plain = text && !option_is_set(options, OPT_PORT);
         return text != NULL;
     }
 
@@ -137,22 +138,44 @@ static void upgrade_if_secure(struct hop *hop, struct easy *easy)
     buf_set(&hop->url, SPAN("https"));
     buf_add_span(&hop->url, buf_span(&hop->scratch));
     hop->rewritten = true;
+    hop->is_plain = false;
     hop->is_http = url_parse(&hop->request.url, buf_span(&hop->url));
+}
+
+static bool repeats_last(const struct hop *hop, struct easy *easy)
+{
+    const struct options *options = &easy->options;
+    const struct sites *secure = easy_hsts_cache(easy);
+    return hop->is_plain && hop->is_http && !hop->rewritten && !option_is_set(options, OPT_CURLU) &&
+           !option_is_set(options, OPT_PORT) && !(secure && secure->has_secure_hosts) &&
+           span_equal(buf_span(&hop->url), option_text(options, OPT_URL));
+}
+
+static enum reason parse_anew(struct hop *hop, struct easy *easy)
+{
+    struct url *url = &hop->request.url;
+    hop->is_http = hop->is_plain = false;
+    buf_reset(&hop->printed);
+    if (!hop->rewritten && !read_first_url(hop, easy))
+        return REASON_BAD_URL;
+    if (hop->url.failed)
+        return REASON_NO_MEMORY;
+    hop->is_http = url_parse(url, buf_span(&hop->url));
+    if (hop->is_http && !url->https)
+        upgrade_if_secure(hop, easy);
+    return REASON_OK;
 }
 
 enum reason hop_read_address(struct hop *hop, struct easy *easy)
 {
     const struct options *options = &easy->options;
     struct url *url = &hop->request.url;
-    hop->is_http = hop->forbidden = false;
-    if (!hop->rewritten && !read_first_url(hop, easy))
-        return REASON_BAD_URL;
-    if (hop->url.failed)
-        return REASON_NO_MEMORY;
+    hop->forbidden = false;
+    hop->repeats = repeats_last(hop, easy);
+    enum reason reason = hop->repeats ? REASON_OK : parse_anew(hop, easy);
+    if (reason)
+        return reason;
 
-    hop->is_http = url_parse(url, buf_span(&hop->url));
-    if (hop->is_http && !url->https)
-        upgrade_if_secure(hop, easy);
     struct span rest = buf_span(&hop->url);
     struct span scheme = span_cut(&rest, ':');
     hop->forbidden = !is_allowed(hop, options, scheme);

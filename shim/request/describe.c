@@ -1,12 +1,13 @@
 /* The method, body and header fields that libcurl would send for a handle's options. */
 #include "policy/http/date.h"
 #include "shim/handle/easy.h"
+#include "util/wire.h"
 
 void hop_free(struct hop *hop)
 {
-    struct buf *buffers[] = {&hop->url,     &hop->method,      &hop->fields,
-                             &hop->login,   &hop->certificate, &hop->responder,
-                             &hop->channel, &hop->scratch,     &hop->jar_field};
+    struct buf *buffers[] = {&hop->url,         &hop->method,    &hop->fields,  &hop->login,
+                             &hop->certificate, &hop->responder, &hop->channel, &hop->scratch,
+                             &hop->jar_field,   &hop->printed};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)
         buf_free(buffers[i]);
 }
@@ -242,6 +243,26 @@ enum reason hop_describe(struct hop *hop, struct easy *easy)
         if (parts[i]->failed)
             return REASON_NO_MEMORY;
     return hop->scratch.failed || hop->method.failed ? REASON_NO_MEMORY : reason;
+}
+
+bool hop_fingerprint(struct hop *hop)
+{
+    const struct request *request = &hop->request;
+    const struct span parts[] = {request->method,      request->fields,    request->login,
+                                 request->certificate, request->responder, request->channel};
+    buf_reset(&hop->scratch);
+    buf_add_char(&hop->scratch, (char)request->decodes);
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        wire_put_span(&hop->scratch, parts[i]);
+    bool is_whole = request->body_kind == BODY_NONE && !hop->scratch.failed;
+    if (is_whole && span_equal(buf_span(&hop->scratch), buf_span(&hop->printed)))
+        return true;
+
+    buf_set(&hop->printed, is_whole ? buf_span(&hop->scratch) : SPAN(""));
+    if (fingerprint_make(&hop->print, request, &hop->route.policy, &hop->scratch))
+        return true;
+    buf_reset(&hop->printed);
+    return false;
 }
 
 bool hop_is_unchanged(struct hop *hop, struct easy *easy)

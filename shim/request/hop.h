@@ -26,6 +26,8 @@ struct hop {
     struct buf url;  /* as libcurl spells it */
     bool rewritten;  /* it is not the URL on the real handle */
     bool is_http;    /* and so `request.url` and `route` are filled */
+    bool is_plain;   /* `url` is the option's own text, and all that `request.url` depends on */
+    bool repeats;    /* it is the URL of the handle's last request, which was read just as now */
     bool forbidden;  /* by the program's own list of protocols */
     bool direct;     /* no proxy or other address stands between the URL's host and us */
     size_t pins_len; /* request.responder starts with this much of the host's pins */
@@ -33,6 +35,7 @@ struct hop {
 
     struct request request;
     struct route route;
+    struct route url_route; /* before any Content-Type */
     struct fingerprint print;
 
     struct buf method;
@@ -42,6 +45,7 @@ struct hop {
     struct buf certificate;
     struct buf responder;
     struct buf channel;
+    struct buf printed; /* what `print` was made from, but for the URL; empty if not known */
     struct buf scratch;
 };
 
@@ -78,6 +82,9 @@ void hop_outline(struct hop *hop, const struct options *options);
 
 /* The rest of `request`. */
 enum reason hop_describe(struct hop *hop, struct easy *easy);
+
+/* Fills `print`. A program that asks the same again, as one that polls does, is spared the hash. */
+bool hop_fingerprint(struct hop *hop);
 
 /* Whether the jar and the pins are still as described. Other transfers may share them, and libcurl
  * reads them only when it sends the request. */

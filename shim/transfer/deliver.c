@@ -65,7 +65,7 @@ static enum delivery call_writer(struct transfer *t, struct span bytes, bool is_
     const struct options *options = options_of(t);
     curl_write_callback callback = is_header ? option_pointer(options, OPT_HEADERFUNCTION) : NULL;
     void *data = option_pointer(options, is_header ? OPT_HEADERDATA : OPT_WRITEDATA);
-    if (t->is_refresh || (is_header && !callback && !data))
+    if (t->is_refresh)
         return DELIVERED;
     if (!callback)
         callback = option_pointer(options, OPT_WRITEFUNCTION);
@@ -107,7 +107,9 @@ enum delivery deliver_line(struct transfer *t, struct span line, unsigned origin
     }
     if (delivery == DELIVERED) {
         view->facts.last_is_unlisted = false;
-        delivery = call_writer(t, line, true);
+        if (option_is_set(options_of(t), OPT_HEADERFUNCTION) ||
+            option_is_set(options_of(t), OPT_HEADERDATA))
+            delivery = call_writer(t, line, true);
     }
     if (delivery == DELIVERED) {
         run->line_stage = LINE_NEW;

@@ -17,7 +17,7 @@ void route_by_head(struct transfer *t, struct span head)
     struct hop *hop = &t->hop;
     struct span content_type = {0};
     if (t->course.rerouted)
-        route_request(&hop->route, runtime.config, &hop->request.url);
+        hop->route = hop->url_route;
     t->course.rerouted = hop->route.role_is_guess;
     if (hop->route.role_is_guess && fields_find(head, SPAN("Content-Type"), &content_type))
         route_by_content_type(&hop->route, runtime.config, &hop->request.url, content_type);

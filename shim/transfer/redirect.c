@@ -152,6 +152,7 @@ static bool move_to_location(struct transfer *t)
     buf_set(&hop->url, buf_span(&hop->scratch));
     hop->url.failed |= hop->scratch.failed;
     hop->rewritten = true;
+    hop->is_plain = false;
     return true;
 }
 

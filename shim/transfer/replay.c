@@ -100,7 +100,9 @@ static bool receive_line(struct transfer *t, struct span line)
     if (replay->part == PART_TRAILERS)
         replay->origin = CURLH_TRAILER;
     else if (!facts->in_head)
-        replay->origin = head_status(line) / 100 == 1 ? CURLH_1XX : CURLH_HEADER;
+        replay->origin = replay->part == PART_PREAMBLE && head_status(line) / 100 == 1
+                             ? CURLH_1XX
+                             : CURLH_HEADER;
 
     if (replay->origin == CURLH_HEADER && line_is_blank(line) &&
         exceeds_size_limit(t, facts->announced_length))
@@ -108,7 +110,8 @@ static bool receive_line(struct transfer *t, struct span line)
     if (t->easy->takes_cookies && replay->origin != CURLH_TRAILER &&
         span_starts_nocase(line, SPAN("Set-Cookie:")))
         cookies_receive(span_skip(line, strlen("Set-Cookie:")), &t->hop, t->easy);
-    deliver_trace(t, CURLINFO_HEADER_IN, line);
+    if (option_is_set(options_of(t), OPT_VERBOSE))
+        deliver_trace(t, CURLINFO_HEADER_IN, line);
     return true;
 }
 

@@ -60,9 +60,7 @@ static enum reason refusal_of_request(struct transfer *t)
     reason = request_refusal(&inquiry);
     if (reason)
         return reason;
-    return fingerprint_make(&hop->print, &hop->request, &hop->route.policy, &hop->scratch)
-               ? REASON_OK
-               : REASON_NO_MEMORY;
+    return hop_fingerprint(hop) ? REASON_OK : REASON_NO_MEMORY;
 }
 
 /* Offline, nothing that the store cannot answer may reach libcurl, unless it is a local file. */
@@ -97,9 +95,11 @@ enum step state_route(struct transfer *t)
     take_over_counts(t);
     show_address(t);
     if (hop->is_http) {
-        route_request(&hop->route, runtime.config, &hop->request.url);
+        if (!hop->repeats)
+            route_request(&hop->url_route, runtime.config, &hop->request.url);
+        hop->route = hop->url_route;
         t->easy->had_host_field |= hop_names_field(hop, options_of(t), SPAN("Host"));
-        if (!hop->detour.redirects)
+        if (!hop->detour.redirects && !hop->repeats)
             t->first_url = hop->request.url;
         if (!course->refusal)
             course->refusal = refusal_of_request(t);

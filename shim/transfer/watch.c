@@ -69,6 +69,7 @@ static void note_passed_on(struct transfer *t)
                               .libcurl_follows = true,
                               .started_us = clock_mono_us()};
     hop->detail = NULL;
+    hop->is_plain = false;
     if (option_is_set(options_of(t), OPT_AUTOREFERER))
         buf_set(&t->easy->view.referer, easy_real_text(t->easy, CURLINFO_REFERER));
     hop->request.fields = (struct span){0};

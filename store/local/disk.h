@@ -56,7 +56,11 @@ bool view_snapshot(const struct disk *disk, const struct reading *reading,
 /* The disk layer's part of a struct found. */
 struct disk_hit {
     struct label label;
-    struct buf record;
+    struct buf
+        record;   /* verified; it outlasts found_release(), for a look-up that comes to it again */
+    uint64_t sum; /* these three are those of `record` */
+    struct key key;
+    struct entry entry;
     struct buf spare;
     struct span inline_body;
     struct body_reader reader;

@@ -20,40 +20,63 @@ struct search {
     struct slot damaged; /* zeroed, or a record to drop */
 };
 
-static void consider(struct search *search, struct scan *scan)
+static bool is_wanted(const struct query *query, const struct key *key, const struct entry *entry)
 {
-    const struct label *label = &scan->label;
-    const struct query *query = search->query;
-    struct disk_hit *hit = search->hit;
-    if (scan->intact && (label->key_id != search->disk->key_id ||
-                         (search->matched && label->received_ms < hit->label.received_ms)))
-        return;
+    return memcmp(&key->url, query->url, sizeof key->url) == 0 &&
+           (!query->key || memcmp(key, query->key, sizeof *key) == 0) &&
+           (!query->accept || query->accept(entry, query->context));
+}
 
+/* The index names the very record that was verified last time, so that copy is still good. */
+static bool is_held(const struct disk_hit *hit, const struct scan *scan)
+{
+    return scan->intact && hit->record.len && hit->sum == scan->sum &&
+           hit->label.id == scan->label.id &&
+           slot_compare(&hit->label.slot, &scan->label.slot) == 0;
+}
+
+static bool load_if_wanted(struct search *search, struct scan *scan)
+{
+    struct disk_hit *hit = search->hit;
     struct key key;
     struct entry entry;
     struct span body;
     enum reason reason = scan_load(scan, &hit->spare);
     if (reason == REASON_OK &&
-        !record_open(&hit->spare, label, search->disk->seal, &key, &entry, &body))
+        !record_open(&hit->spare, &scan->label, search->disk->seal, &key, &entry, &body))
         reason = REASON_CORRUPT;
     if (reason != REASON_OK) {
         search->trouble = reason;
         if (reason == REASON_CORRUPT)
-            search->damaged = label->slot;
-        return;
+            search->damaged = scan->label.slot;
+        return false;
     }
-    if (memcmp(&key.url, query->url, sizeof key.url) != 0 ||
-        (query->key && memcmp(&key, query->key, sizeof key) != 0) ||
-        (query->accept && !query->accept(&entry, query->context)))
-        return;
+    if (!is_wanted(search->query, &key, &entry))
+        return false;
 
     struct buf taken = hit->spare;
     hit->spare = hit->record;
     hit->record = taken;
-    hit->label = *label;
+    hit->sum = scan->sum;
+    hit->key = key;
+    hit->entry = entry;
     hit->inline_body = body;
-    search->found->key = key;
-    search->found->entry = entry;
+    return true;
+}
+
+static void consider(struct search *search, struct scan *scan)
+{
+    const struct label *label = &scan->label;
+    struct disk_hit *hit = search->hit;
+    if (scan->intact && (label->key_id != search->disk->key_id ||
+                         (search->matched && label->received_ms < hit->label.received_ms)))
+        return;
+    if (is_held(hit, scan) ? !is_wanted(search->query, &hit->key, &hit->entry)
+                           : !load_if_wanted(search, scan))
+        return;
+    hit->label = *label;
+    search->found->key = hit->key;
+    search->found->entry = hit->entry;
     search->matched = true;
 }
 

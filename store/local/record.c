@@ -237,6 +237,7 @@ bool scan_next(struct scan *scan)
     struct span part;
     scan->intact = cursor->key.tail == scan->label.slot.tail && cursor_value(cursor, &part) &&
                    read_label(&scan->label, part);
+    scan->sum = scan->intact ? wire_get_u64(&(struct wire_reader){.rest = part}) : 0;
     return true;
 }
 

@@ -69,7 +69,8 @@ uint64_t label_footprint(const struct label *label);
 struct scan {
     struct cursor cursor;
     struct label label;
-    bool intact; /* else only label.slot can be believed */
+    uint64_t sum; /* that the record claims to have */
+    bool intact;  /* else only label.slot can be believed */
     bool more;
     bool started;
     struct slot from;

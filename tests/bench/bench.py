@@ -95,6 +95,9 @@ class Bench:
             contenders = {proxy: against(proxy, self.plain) for proxy in PROXIES}
             contenders["ours"] = against("origin", self.cached())
             if name == "small":
+                contenders["varied"] = client(self.cached(), "random",
+                                              self.servers.url("origin", "small?#"), SMALL,
+                                              count, 100)
                 contenders["signals"] = against("origin", {**self.cached(), "BENCH_SIGNALS": "1"})
                 for proxy in PROXIES:
                     contenders[f"{proxy} signals"] = against(proxy,
@@ -105,8 +108,10 @@ class Bench:
             fastest = min(PROXIES, key=times.__getitem__)
             self.ratio(f"{work}, reused handle", times["ours"], fastest, times[fastest], most)
             if name == "small":
+                self.ratio("  at random among 100 URLs", times["varied"], fastest, times[fastest],
+                           most)
                 fastest = min(PROXIES, key=lambda proxy: times[f"{proxy} signals"])
-                self.ratio("  the same without CURLOPT_NOSIGNAL", times["signals"], fastest,
+                self.ratio("  without CURLOPT_NOSIGNAL", times["signals"], fastest,
                            times[f"{fastest} signals"], most)
             print("  (" + ", ".join(f"{proxy} {duration(times[proxy])}" for proxy in PROXIES) + ")")
 
