@@ -90,19 +90,47 @@ bool host_normalise(char host[HOST_SIZE], struct span name)
     return copy_host(host, name, &trailing_dot);
 }
 
-bool url_is_loopback(const struct url *url)
+static enum reach reach_of_ipv4(uint32_t address)
 {
-    struct span host = span_of(url->host);
+    if (address >> 24 == IN_LOOPBACKNET || address == INADDR_ANY)
+        return REACH_MACHINE;
+    return address >> 16 == (169 << 8 | 254) ? REACH_LINK : REACH_BEYOND;
+}
+
+static enum reach reach_of_ipv6(const struct in6_addr *address)
+{
+    /* Amazon's services for an instance, metadata among them, are in fd00:ec2::/32. */
+    static const uint8_t instance_services[] = {0xfd, 0x00, 0x0e, 0xc2};
+    if (IN6_IS_ADDR_V4MAPPED(address))
+        return reach_of_ipv4(ntohl(address->s6_addr32[3]));
+    if (IN6_IS_ADDR_LOOPBACK(address) || IN6_IS_ADDR_UNSPECIFIED(address))
+        return REACH_MACHINE;
+    return IN6_IS_ADDR_LINKLOCAL(address) ||
+                   memcmp(address, instance_services, sizeof instance_services) == 0
+               ? REACH_LINK
+               : REACH_BEYOND;
+}
+
+enum reach address_reach(struct span address)
+{
+    char text[INET6_ADDRSTRLEN] = "";
     struct in_addr v4;
     struct in6_addr v6;
-    if (url->host[0] == '[') {
-        return parse_ipv6(host, &v6) &&
-               (IN6_IS_ADDR_LOOPBACK(&v6) || IN6_IS_ADDR_UNSPECIFIED(&v6) ||
-                (IN6_IS_ADDR_V4MAPPED(&v6) && v6.s6_addr[12] == IN_LOOPBACKNET));
-    }
-    if (ascii_digit(url->host[0]) && inet_aton(url->host, &v4))
-        return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET || v4.s_addr == INADDR_ANY;
-    return span_equal(host, SPAN("localhost")) || span_ends_nocase(host, SPAN(".localhost"));
+    if (address.len > 2 && address.ptr[0] == '[')
+        address = (struct span){address.ptr + 1, address.len - 2};
+    if (!address.len || address.len >= sizeof text)
+        return REACH_BEYOND;
+    memcpy(text, address.ptr, address.len);
+    if (inet_pton(AF_INET6, text, &v6) == 1)
+        return reach_of_ipv6(&v6);
+    return inet_aton(text, &v4) ? reach_of_ipv4(ntohl(v4.s_addr)) : REACH_BEYOND;
+}
+
+bool url_is_local(const struct url *url)
+{
+    struct span host = span_of(url->host);
+    return address_reach(host) != REACH_BEYOND || span_equal(host, SPAN("localhost")) ||
+           span_ends_nocase(host, SPAN(".localhost"));
 }
 
 /* ---- Parsing ---- */

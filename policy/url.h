@@ -30,7 +30,17 @@ bool url_parse(struct url *url, struct span text);
 bool host_normalise(char host[HOST_SIZE], struct span name);
 
 bool url_same_origin(const struct url *a, const struct url *b);
-bool url_is_loopback(const struct url *url);
+
+enum reach {
+    REACH_MACHINE, /* loopback */
+    REACH_LINK,    /* link-local, where clouds tell each machine about itself */
+    REACH_BEYOND   /* or no IP address at all */
+};
+
+enum reach address_reach(struct span address);
+
+/* Whether the host, by its spelling alone, is another one for each machine. */
+bool url_is_local(const struct url *url);
 
 /* Appends "scheme://host", with its trailing dot, and ":port" unless it is the scheme's own. */
 void url_add_origin(struct buf *out, const struct url *url);

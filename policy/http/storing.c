@@ -123,7 +123,7 @@ static bool is_shareable(const struct entry *entry, const struct inquiry *inquir
 {
     const struct request *request = inquiry->request;
     bool may_be_local =
-        request->unix_socket || request->responder.len || url_is_loopback(&request->url);
+        request->unix_socket || request->responder.len || url_is_local(&request->url);
     return !directives_have(&entry->traits.directives, CC_PRIVATE) &&
            !(entry->flags & ENTRY_COOKIES) && !inquiry->print->has_credentials &&
            !request->unverified && (!may_be_local || inquiry->route->listed_by_name);

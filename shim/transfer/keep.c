@@ -9,9 +9,20 @@ static bool is_same_variant(const struct entry *entry, void *variant)
     return memcmp(&entry->variant, variant, sizeof entry->variant) == 0;
 }
 
+/* A name may lead to this machine too, as its own host name and a cloud's metadata name do. */
+static bool came_from_unlisted_local_peer(const struct transfer *t)
+{
+    const struct hop *hop = &t->hop;
+    enum reach reach = address_reach(easy_real_text(t->easy, CURLINFO_PRIMARY_IP));
+    /* A proxy on loopback is common, and says nothing of the origin. */
+    return !hop->route.listed_by_name &&
+           (reach == REACH_LINK || (reach == REACH_MACHINE && hop->direct));
+}
+
 static void write_through(struct transfer *t, const struct key *key, struct entry *entry)
 {
-    if (!runtime.config->storage.shared.url || !(entry->flags & ENTRY_SHAREABLE))
+    if (!runtime.config->storage.shared.url || !(entry->flags & ENTRY_SHAREABLE) ||
+        came_from_unlisted_local_peer(t))
         return;
     struct found stored = {0};
     enum reason trouble;
@@ -32,6 +43,14 @@ static void invalidate(struct transfer *t)
     }
 }
 
+/* The origin has shown the entry to be outdated, so the shared layer must not bring it back. */
+static void remove_outdated(struct transfer *t, const struct found *found)
+{
+    store_remove(runtime.store, found, REMOVED);
+    if (runtime.config->storage.shared.url && (found->entry.flags & ENTRY_SHAREABLE))
+        shared_invalidate(runtime_shared(t->easy->lib), &found->key.url);
+}
+
 /* Renews `entry`, which `found` holds, from the response's head. */
 static enum reason renew(struct transfer *t, struct found *found, struct entry *entry,
                          const struct inquiry *inquiry)
@@ -46,7 +65,7 @@ static enum reason renew(struct transfer *t, struct found *found, struct entry *
         entry->failures = 0;
         reason = store_update(runtime.store, found, entry);
     } else if (reason != REASON_NO_MEMORY) {
-        store_remove(runtime.store, found, REMOVED);
+        remove_outdated(t, found);
     }
     return reason;
 }
@@ -68,7 +87,7 @@ static void renew_from_head_response(struct transfer *t)
         if (entry_confirmed_by(&entry, buf_span(&t->head), false))
             renew(t, &found, &entry, &inquiry);
         else
-            store_remove(runtime.store, &found, REMOVED);
+            remove_outdated(t, &found);
     }
     found_free(&found);
 }
@@ -115,7 +134,7 @@ static void reconsider_entry(struct transfer *t)
     else if (status >= 400 && status != 412 && status != 416)
         count_failure(t);
     else if (status >= 200 && status < 400 && status != 206 && status != 304)
-        store_remove(runtime.store, &t->found, REMOVED);
+        remove_outdated(t, &t->found);
 }
 
 static enum reason refusal_of_response(struct transfer *t)
@@ -252,6 +271,25 @@ static void warn_of_incomplete_recording(struct transfer *t)
     }
 }
 
+static bool is_same_copy(const struct entry *entry, void *copy)
+{
+    struct entry *other = copy;
+    return entry->received_ms == other->received_ms && is_same_variant(entry, &other->variant);
+}
+
+/* The program does not wait for a refresh, and may have written to the URL or purged it since. */
+static bool refresh_is_overtaken(struct transfer *t)
+{
+    if (!t->is_refresh || !t->course.has_entry)
+        return false;
+    struct found now = {0};
+    enum reason trouble;
+    bool is_there =
+        store_find(runtime.store, &t->hop.print.key, is_same_copy, &t->found.entry, &now, &trouble);
+    found_free(&now);
+    return !is_there;
+}
+
 static void commit(struct transfer *t)
 {
     struct attempt *attempt = &t->attempt;
@@ -271,6 +309,8 @@ static void commit(struct transfer *t)
     };
     buf_reset(&t->entry_storage);
     enum reason reason = refusal_of_transfer(t, response.wire_size);
+    if (!reason && refresh_is_overtaken(t))
+        reason = REASON_OVERTAKEN;
     if (!reason)
         reason = entry_make(&entry, &t->entry_storage, &response, &inquiry);
     if (reason) {

@@ -56,7 +56,7 @@ static void consult_store(struct transfer *t, struct inquiry *inquiry)
 static bool may_be_shared(const struct hop *hop)
 {
     const struct request *request = &hop->request;
-    bool is_local = request->unix_socket || url_is_loopback(&request->url);
+    bool is_local = request->unix_socket || url_is_local(&request->url);
     return !hop->print.has_credentials && !request->unverified &&
            (!is_local || hop->route.listed_by_name);
 }

@@ -1,6 +1,7 @@
 """The shared layer, on Redis and on S3 alike. Each cache stands for a machine."""
 
 import os
+import threading
 import time
 from contextlib import closing
 
@@ -10,6 +11,7 @@ from support.fleet import both_apis, disturbed, fetch_all, join, layers, notices
 from support.origin import Response
 from support.ports import ReservedPort
 from support.servers import S3, Redis
+from support.wait import wait_until
 
 MB = 1 << 20
 
@@ -123,6 +125,51 @@ def test_a_write_invalidates_every_entry_of_its_url(fleet, origin):
 
     assert fleet.count_values() == 1
     assert fleet.machine().curl(url).text == "new"
+
+
+@pytest.mark.parametrize("check, newer", [
+    (["-H", "Cache-Control: no-cache"], {"Cache-Control": "no-store"}),
+    (["-I"], {"ETag": '"2"'}),
+], ids=["no longer stored", "HEAD"])
+def test_an_entry_that_proved_outdated_does_not_come_back(on_redis, origin, check, newer):
+    url = origin.serve("/a", Response("old", headers={"ETag": '"1"'}),
+                       Response("new", headers=newer))
+    machine = on_redis.machine()
+    machine.curl(url)
+
+    machine.curl(*check, url)
+
+    assert [each.curl(url).text for each in (on_redis.machine(), machine)] == ["new"] * 2
+
+
+def test_a_refresh_that_a_write_overtakes_is_kept_nowhere(on_redis, origin):
+    written = threading.Event()
+
+    def late(request):
+        written.wait(30)
+        return "old"
+
+    url = origin.serve("/a", "old", late, "done", "new")
+    machine = on_redis.machine({"ttl_s": 0, "swrv_s": 600})
+    machine.curl(url)
+    machine.curl(url)
+    wait_until(lambda: origin.count() == 2, "the refresh")
+
+    machine.curl("-X", "PUT", url)
+    written.set()
+
+    assert machine.wait_for_events(1, "refresh")[0]["reason"] == "overtaken"
+    assert machine.curl(url).text == "new"
+
+
+def test_a_name_that_leads_to_this_machine_is_not_shared(on_redis, origin, c_client):
+    origin.serve("/a", "one machine's", "the other's")
+    resolver = {"LD_PRELOAD": c_client("loopback_resolver", "-shared", libraries=[])}
+
+    bodies = [on_redis.machine().curl(origin.url("/a", "app.test"), options=["--ttl", "1h"],
+                                      env=resolver).text for _ in range(2)]
+
+    assert bodies == ["one machine's", "the other's"]
 
 
 def test_purge_reaches_the_layer_and_clear_does_not(fleet, origin):

@@ -1,13 +1,17 @@
 """What is particular to S3. s3rver checks no v4 signature, so a front does, with botocore."""
 
 import http.client
+import json
 import re
 
+import botocore.session
 import pytest
 from botocore.auth import S3SigV4Auth
 from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
+from botocore.validate import validate_parameters
 
+from support.build import ROOT
 from support.fleet import join, layers, notices
 from support.origin import Response
 from support.servers import S3
@@ -74,6 +78,24 @@ def test_every_kind_of_request_is_signed_over_tls(new_cache, origin, tls_origin,
     assert "403 SignatureDoesNotMatch" in other.events("notice")[0]["detail"]
     for secret in (TOKEN, VARIABLES["AWS_SECRET_ACCESS_KEY"]):
         assert not other.files_holding(secret)
+
+
+def test_the_documented_lifecycle_rule_is_valid_and_covers_all_that_is_written(cache, origin,
+                                                                               new_origin):
+    manual = (ROOT / "docs/shared.md").read_text()
+    lifecycle = json.loads(re.search(r"```json\n(.*?)```", manual, re.S)[1])
+    api = botocore.session.get_session().get_service_model("s3")
+    validate_parameters({"Bucket": "ci-cache", "LifecycleConfiguration": lifecycle},
+                        api.operation_model("PutBucketLifecycleConfiguration").input_shape)
+    bucket = new_origin()
+    bucket.serve("/*", lambda request: Response(status=200 if request.method == "PUT" else 404))
+    join(cache, {"url": re.search(r'"(s3://.*?)"', manual)[1], "endpoint": bucket.url("")})
+
+    cache.curl(origin.serve("/a", "body"), env=S3.CREDENTIALS)
+
+    [rule] = lifecycle["Rules"]
+    [written] = [request.path for request in bucket.requests if request.method == "PUT"]
+    assert written.startswith("/ci-cache/" + rule["Filter"]["Prefix"])
 
 
 def test_without_keys_requests_go_unsigned(cache, origin, new_origin):

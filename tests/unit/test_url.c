@@ -100,16 +100,19 @@ static void origins_and_loopback(void **state)
 
     static const struct {
         const char *url;
-        bool loopback;
+        bool local;
     } cases[] = {{"http://localhost", true},      {"http://a.localhost.", true},
                  {"http://127.9.0.1", true},      {"http://127.1", true},
                  {"http://0x7f000001", true},     {"http://[0:0::1]", true},
                  {"http://0.0.0.0", true},        {"http://[::ffff:127.0.0.1]", true},
                  {"http://127.0.0.1.org", false}, {"http://notlocalhost", false},
-                 {"http://128.0.0.1", false},     {"http://[::2]", false}};
+                 {"http://128.0.0.1", false},     {"http://[::2]", false},
+                 {"http://169.254.3.4", true},    {"http://169.253.3.4", false},
+                 {"http://[fe80::1]", true},      {"http://[fd00:ec2::1]", true},
+                 {"http://[fd00:ec3::1]", false}, {"http://10.0.0.1", false}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct url url = parsed(cases[i].url);
-        if (url_is_loopback(&url) != cases[i].loopback)
+        if (url_is_local(&url) != cases[i].local)
             fail_msg("%s", cases[i].url);
     }
 }
