@@ -124,6 +124,14 @@ static void count_failure(struct transfer *t)
         store_update(runtime.store, &t->found, &t->entry);
 }
 
+/* A newer response outdates the entry even when it cannot take its place. */
+static void remove_superseded(struct transfer *t)
+{
+    int status = t->attempt.status;
+    if (t->course.has_entry && status >= 200 && status < 400 && status != 206 && status != 304)
+        remove_outdated(t, &t->found);
+}
+
 /* The response is not stored, but it says something of the entry that is. */
 static void reconsider_entry(struct transfer *t)
 {
@@ -133,8 +141,8 @@ static void reconsider_entry(struct transfer *t)
         renew(t, &t->found, &t->entry, &inquiry);
     else if (status >= 400 && status != 412 && status != 416)
         count_failure(t);
-    else if (status >= 200 && status < 400 && status != 206 && status != 304)
-        remove_outdated(t, &t->found);
+    else
+        remove_superseded(t);
 }
 
 static enum reason refusal_of_response(struct transfer *t)
@@ -178,6 +186,8 @@ void keep_begin(struct transfer *t)
             size = SIZE_UNKNOWN;
         buf_reset(&t->json);
         t->attempt.writer = store_begin(runtime.store, size, &course->refusal);
+        if (!t->attempt.writer)
+            remove_superseded(t);
     }
     if (!t->attempt.writer)
         coalesce_conclude(t, t->attempt.status == 206 || t->attempt.status == 304);
@@ -204,6 +214,7 @@ void keep_bytes(struct transfer *t, struct span bytes)
     enum reason reason = store_write(attempt->writer, bytes);
     if (reason) {
         keep_abandon(t, reason);
+        remove_superseded(t);
         coalesce_conclude(t, false);
     }
 }
@@ -311,8 +322,11 @@ static void commit(struct transfer *t)
     enum reason reason = refusal_of_transfer(t, response.wire_size);
     if (!reason && refresh_is_overtaken(t))
         reason = REASON_OVERTAKEN;
-    if (!reason)
+    if (!reason) {
         reason = entry_make(&entry, &t->entry_storage, &response, &inquiry);
+        if (reason && reason != REASON_SIZE_MISMATCH)
+            remove_superseded(t);
+    }
     if (reason) {
         keep_abandon(t, reason);
         return;
@@ -327,6 +341,8 @@ static void commit(struct transfer *t)
         struct verdict verdict = entry_judge(&entry, &inquiry);
         coalesce_conclude(t, serves_waiters(&verdict));
         write_through(t, &t->hop.print.key, &entry);
+    } else {
+        remove_superseded(t);
     }
 }
 

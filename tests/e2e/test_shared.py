@@ -142,6 +142,16 @@ def test_an_entry_that_proved_outdated_does_not_come_back(on_redis, origin, chec
     assert [each.curl(url).text for each in (on_redis.machine(), machine)] == ["new"] * 2
 
 
+@pytest.mark.parametrize("pieces", [bytes(MB), [bytes(MB)]], ids=["announced", "chunked"])
+def test_a_newer_answer_too_large_to_store_outdates_the_entry(on_redis, origin, pieces):
+    url = origin.serve("/a", "old", Response(pieces))
+    machine = on_redis.machine(storage={"max_size": "1MB"})
+
+    sizes = [len(machine.curl(url, options=options).stdout) for options in ([], ["--refresh"], [])]
+
+    assert sizes == [3, MB, MB]
+
+
 def test_a_refresh_that_a_write_overtakes_is_kept_nowhere(on_redis, origin):
     written = threading.Event()
 
