@@ -124,6 +124,12 @@ static int choose_command(struct invocation *invocation, const struct option_spe
     return value ? take_argument(invocation, value) : 0;
 }
 
+/* The variable that this option shares with --cache-host would take a host alone. */
+static bool lacks_role(const struct option_spec *option, const char *value)
+{
+    return strcmp(option->name, "--cache-role") == 0 && value && value[strcspn(value, ":=")] != ':';
+}
+
 /* `value` is what was attached to the option's own word, or NULL. */
 static int apply(struct parser *parser, const struct option_spec *option, const char *value)
 {
@@ -137,6 +143,10 @@ static int apply(struct parser *parser, const struct option_spec *option, const 
     }
     if (value && !*value)
         return fail("%s: the value is empty", option->name);
+    if (lacks_role(option, value))
+        return fail("%s needs a role, as in example.org:metadata=ttl_s:60; for a whole host use "
+                    "--cache-host",
+                    option->name);
     invocation->given |= (uint64_t)1 << (option - option_specs);
 
     switch (option->kind) {
@@ -149,6 +159,10 @@ static int apply(struct parser *parser, const struct option_spec *option, const 
     case OPTION_MODE:
         return choose_mode(parser, option);
     case OPTION_SUMMARY:
+        if (!value && *parser->next && span_ends_nocase(span_of(*parser->next), SPAN(".json")) &&
+            **parser->next != '-')
+            return fail("--summary takes its file after an equals sign: --summary=%s",
+                        *parser->next);
         invocation->summary = true;
         invocation->summary_file = value;
         return 0;

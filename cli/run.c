@@ -1,27 +1,20 @@
 #include "cli/run.h"
 
 #include "cli/variables.h"
-#include "policy/config/values.h"
-#include "util/clock.h"
+#include "util/run_id.h"
 
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-#define RUN_ID_BYTES 6
 
 /* A nested call belongs to the outer run. */
 static void choose_run_id(void)
 {
     if (variable_get("WITHCACHE_RUN_ID"))
         return;
-    uint64_t bits;
-    if (getrandom(&bits, sizeof bits, GRND_NONBLOCK) != sizeof bits)
-        bits = (uint64_t)clock_mono_us() ^ (uint64_t)getpid() << 24;
     struct buf id = {0};
-    buf_add_hex(&id, &bits, RUN_ID_BYTES);
+    run_id_add(&id);
     variable_set("WITHCACHE_RUN_ID", buf_str(&id));
     buf_free(&id);
 }
@@ -36,6 +29,9 @@ static int report_not_found(const char *name)
 
     if (meant)
         fail("%s: command not found; did you mean %s?", name, meant->name);
+    else if (strchr(name, ' ') && strcspn(name, " ") < strcspn(name, "/="))
+        fail("%.*s ...: command not found; leave out the quotes around the command, or use sh -c",
+             (int)strcspn(name, " "), name);
     else if (strstr(name, "://"))
         fail("a URL is not a program; name one, as in: withcache curl URL");
     else if (name[before_value])
@@ -58,13 +54,6 @@ int run_become(char **program)
     return EXIT_CANNOT_RUN;
 }
 
-static bool is_disabled(void)
-{
-    const char *value = variable_get("WITHCACHE_DISABLE");
-    bool on = false;
-    return value && (!bool_parse(span_of(value), &on) || on);
-}
-
 int run_prepare(const struct invocation *invocation)
 {
     const struct config *config = invocation->command.config;
@@ -73,7 +62,7 @@ int run_prepare(const struct invocation *invocation)
     if (stat(config->path, &file) == 0 && S_ISFIFO(file.st_mode))
         return fail("%s is a pipe, but each process reads the configuration anew; use a file",
                     config->path);
-    if (mode_is_offline(config->mode) && is_disabled())
+    if (mode_is_offline(config->mode) && config_is_disabled(environ))
         return fail("WITHCACHE_DISABLE is set, so nothing would keep the program offline");
 
     choose_run_id();

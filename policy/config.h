@@ -87,4 +87,7 @@ void config_free(struct config *config);
  * counts as set, so that offline fails closed. */
 enum run_mode config_mode(char *const *envp);
 
+/* Whether WITHCACHE_DISABLE turns the shim off. */
+bool config_is_disabled(char *const *envp);
+
 #endif

@@ -4,6 +4,7 @@
 #include "policy/caching.h"
 #include "policy/http/fields.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 int manage_with_store(const struct command *command,
@@ -25,9 +26,12 @@ struct shared *manage_open_shared(const struct config *config)
 
 int manage_fail(const struct command *command, const char *verb, enum reason reason)
 {
-    const char *advice = reason_advice(reason);
-    return fail("cannot %s %s: %s%s%s", verb, command->config->storage.path, reason_meaning(reason),
-                *advice ? "; " : "", advice);
+    const char *path = command->config->storage.path, *advice = reason_advice(reason);
+    if (reason == REASON_STORE_ERROR && path && access(path, R_OK) != 0 && errno == EACCES)
+        return fail("cannot %s %s: %s; run as its owner, or choose another with --dir", verb, path,
+                    strerror(EACCES));
+    return fail("cannot %s %s: %s%s%s", verb, path, reason_meaning(reason), *advice ? "; " : "",
+                advice);
 }
 
 bool manage_url_digest(struct digest *digest, const struct config *config, struct span text)

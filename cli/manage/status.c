@@ -1,6 +1,7 @@
 #include "cli/manage/manage.h"
 #include "cli/output/human.h"
 #include "cli/output/terminal.h"
+#include "cli/report/log_access.h"
 #include "store/log/history.h"
 #include "util/clock.h"
 
@@ -36,9 +37,8 @@ struct overview {
 static void inspect_log(struct overview *overview, const char *path)
 {
     struct history history;
-    if ((!history_open(&history, path) && errno != ESPIPE) ||
-        (access(path, W_OK) != 0 && errno != ENOENT))
-        overview->log_trouble = strerror(errno);
+    bool readable = history_open(&history, path) || errno == ESPIPE;
+    overview->log_trouble = readable ? log_write_trouble(path) : strerror(errno);
     overview->log_bytes = history.bytes;
     overview->log_files = history.count;
     history_close(&history);

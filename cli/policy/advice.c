@@ -77,11 +77,29 @@ enum miss {
     MISS_STALE
 };
 
-/* By the groups of reason.tbl. Routing and the mode are left out: today's may differ. */
+/* Whether the request, the response or a failure was the cause. Routing and the mode are left out:
+ * today's may differ. */
 static bool was_refused(enum reason reason)
 {
-    return reason > REASON_CONFIG_ERROR &&
-           (reason < REASON_OFFLINE_MISS || reason > REASON_OFFLINE_WRITE);
+    switch (reason) {
+    case REASON_OK:
+    case REASON_NOT_MODIFIED:
+    case REASON_STALE_WHILE_REVALIDATE:
+    case REASON_STALE_IF_ERROR:
+    case REASON_STALE_ALLOWED:
+    case REASON_UNKNOWN_HOST:
+    case REASON_NO_POLICY:
+    case REASON_CACHE_FALSE:
+    case REASON_ARTIFACT:
+    case REASON_CACHE_OFF:
+    case REASON_CONFIG_ERROR:
+    case REASON_OFFLINE_MISS:
+    case REASON_OFFLINE_STALE:
+    case REASON_OFFLINE_WRITE:
+        return false;
+    default:
+        return true;
+    }
 }
 
 static enum miss miss_of(const struct prospect *prospect)

@@ -1,10 +1,11 @@
 /* --check. The configuration has loaded already; this tries the other environments, and looks for
  * settings that are valid but cannot do what they seem to. */
 #include "cli/command.h"
-#include "cli/options.h"
 #include "cli/output/human.h"
 #include "cli/output/terminal.h"
 #include "cli/policy/describe.h"
+#include "cli/policy/surprises.h"
+#include "cli/report/log_access.h"
 #include "policy/config/loader.h"
 #include "policy/redis_url.h"
 
@@ -13,7 +14,9 @@
 
 enum {
     /* Each costs a load of the whole file. The keys and values of the rest are checked anyway. */
-    MOST_ENVIRONMENTS_TRIED = 32
+    MOST_ENVIRONMENTS_TRIED = 32,
+    /* An empty index takes about this much. */
+    SMALLEST_USEFUL_SIZE = 64 << 10
 };
 
 /* `warnings` holds a line for each. */
@@ -66,7 +69,7 @@ static void examine_rules(const struct config *config, const struct host *host,
     }
 }
 
-static void examine(const struct config *config, struct buf *warnings)
+static void examine_routing(const struct config *config, struct buf *warnings)
 {
     const struct routing *routing = config->routing;
     for (const struct host *host = routing->hosts; host; host = host->next) {
@@ -82,30 +85,22 @@ static void examine(const struct config *config, struct buf *warnings)
         examine_rules(config, host, host->rules, warnings);
     }
     examine_rules(config, NULL, routing->rules, warnings);
+}
+
+static void examine_storage(const struct config *config, struct buf *warnings)
+{
+    const struct routing *routing = config->routing;
+    if (config->storage.max_size > 0 && config->storage.max_size < SMALLEST_USEFUL_SIZE)
+        warn(warnings, setting_find(routing->general, CONFIG_MAX_SIZE)->source,
+             "max_size is under 64KB; a plain number is bytes");
+    const char *trouble = config->telemetry.path ? log_write_trouble(config->telemetry.path) : NULL;
+    if (trouble)
+        buf_addf(warnings, "this user cannot write the log: %s\n", trouble);
 
     struct stat key;
     if (config->key_file && stat(config->key_file, &key) == 0 && (key.st_mode & S_IROTH))
         warn(warnings, setting_find(routing->general, CONFIG_KEY_FILE)->source,
              "every user may read encryption_key_file; chmod 600 it");
-}
-
-/* Only near misses, since scripts and withcache itself keep other variables under our prefix. */
-static void examine_variables(struct buf *warnings)
-{
-    for (char **entry = environ; *entry; entry++) {
-        struct span value = span_of(*entry);
-        struct speller speller = {.wrong = span_cut(&value, '=')};
-        if (!span_starts_nocase(speller.wrong, SPAN("WITHCACHE_")) ||
-            span_contains_nocase(speller.wrong, SPAN("__")))
-            continue;
-        for (size_t i = 0; i < option_count; i++)
-            if (option_specs[i].variable)
-                speller_offer(&speller, span_of(option_specs[i].variable));
-        if (speller.distance <= 2 && !span_equal(speller.wrong, speller.nearest))
-            buf_addf(warnings, "%.*s: no such variable; did you mean %s?\n", (int)speller.wrong.len,
-                     speller.wrong.ptr, speller.nearest.ptr);
-        buf_free(&speller.choices);
-    }
 }
 
 static void add_without_password(struct buf *out, const char *url)
@@ -141,10 +136,7 @@ static void print_report(const struct config *config, const char *shared, struct
         print_fact(stdout, "shared layer", "%s%s", shared,
                    storage->shared.read_only ? ", read-only" : "");
     print_fact(stdout, "log", "%s", config->telemetry.path ? config->telemetry.path : "off");
-    while (warnings.len) {
-        struct span warning = span_cut(&warnings, '\n');
-        print_fact(stdout, "warning", "%.*s", (int)warning.len, warning.ptr);
-    }
+    warnings_print(warnings);
 }
 
 static void emit_storage(struct emitter *json, const struct config *config, const char *shared)
@@ -180,10 +172,7 @@ static void emit_report(const struct config *config, const char *shared, struct 
     emit_string(&json, "path", config->telemetry.path);
     emit_uint(&json, "max_size", config->telemetry.max_size);
     emit_end(&json);
-    emit_array(&json, "warnings");
-    while (warnings.len)
-        emit_span(&json, NULL, span_cut(&warnings, '\n'));
-    emit_end(&json);
+    warnings_emit(&json, warnings);
     emit_end(&json);
 }
 
@@ -193,8 +182,9 @@ int command_check(const struct command *command)
     struct buf warnings = {0}, shared = {0};
     int status = try_environments(config, &warnings);
     if (status == 0) {
-        examine(config, &warnings);
-        examine_variables(&warnings);
+        examine_routing(config, &warnings);
+        examine_storage(config, &warnings);
+        surprises_add(&warnings, config);
         if (config->storage.shared.url)
             add_without_password(&shared, config->storage.shared.url);
         (command->format == FORMAT_JSON ? emit_report : print_report)(config, shared.data,

@@ -4,6 +4,7 @@
 #include "cli/output/table.h"
 #include "cli/policy/advice.h"
 #include "cli/policy/describe.h"
+#include "cli/policy/surprises.h"
 
 #include <errno.h>
 
@@ -116,12 +117,13 @@ static void print_last_request(const struct prospect *prospect)
     print_sentence("to change it", "", add_last_remedy, prospect);
 }
 
-static void print_explanation(const struct prospect *prospect)
+static void print_explanation(const struct prospect *prospect, struct span warnings)
 {
     print_heading(stdout, buf_str(&prospect->url));
     print_sentence("a GET now", "", add_outcome, prospect);
     print_sentence("because", "", add_cause, prospect);
     print_sentence("to change it", "", add_remedy, prospect);
+    warnings_print(warnings);
     print_routing(prospect);
     print_stored(prospect);
     print_last_request(prospect);
@@ -221,12 +223,13 @@ static void emit_last_request(struct emitter *json, const struct prospect *prosp
     emit_end(json);
 }
 
-static void emit_explanation(const struct prospect *prospect)
+static void emit_explanation(const struct prospect *prospect, struct span warnings)
 {
     struct emitter json = {.stream = stdout};
     emit_object(&json, NULL);
     emit_string(&json, "url", buf_str(&prospect->url));
     emit_now(&json, prospect);
+    warnings_emit(&json, warnings);
     emit_string(&json, "config", prospect->config->path);
     emit_string(&json, "environment", prospect->config->environment);
     emit_routing(&json, prospect);
@@ -245,9 +248,13 @@ int command_explain(const struct command *command)
     /* The URL is not repeated, since one that does not parse cannot be redacted. */
     if (!url_parse(&url, span_trim(span_of(command->argument))))
         return fail("--explain needs a whole http:// or https:// URL, with no space in it");
+    struct buf warnings = {0};
+    surprises_add(&warnings, command->config);
     bool made = prospect_make(&prospect, command->config, &url);
     if (made)
-        (command->format == FORMAT_JSON ? emit_explanation : print_explanation)(&prospect);
+        (command->format == FORMAT_JSON ? emit_explanation
+                                        : print_explanation)(&prospect, buf_span(&warnings));
+    buf_free(&warnings);
     prospect_free(&prospect);
     return made ? 0 : fail("%s", strerror(ENOMEM));
 }

@@ -1,19 +1,12 @@
 #include "cli/policy/prospect.h"
 
+#include "cli/manage/manage.h"
 #include "policy/http/fields.h"
 #include "policy/http/variant.h"
 #include "store/log/history.h"
 #include "util/clock.h"
 
 /* ---- The log ---- */
-
-static enum reason reason_named(struct span token)
-{
-    for (enum reason reason = 0; reason < REASON_COUNT; reason++)
-        if (span_equal(token, span_of(reason_token(reason))))
-            return reason;
-    return REASON_OK;
-}
 
 static bool note_request(const struct record *record, void *context)
 {
@@ -25,7 +18,8 @@ static bool note_request(const struct record *record, void *context)
     last->known = true;
     last->at_ms = record->at_ms;
     last->http_status = record->http_status;
-    last->reason = reason_named(record->reason);
+    enum reason reason = reason_from_token(record->reason);
+    last->reason = reason < REASON_COUNT ? reason : REASON_OK;
     buf_set(&last->program, record->program);
     buf_set(&last->verb, record->verb);
     buf_set(&last->status, record->status);
@@ -71,13 +65,6 @@ static bool suits_policy(const struct entry *entry, void *context)
            variant_describe(&ours, search->inquiry) && entry_matches(&ours, search->inquiry);
 }
 
-static bool any_entry(const struct entry *entry, void *context)
-{
-    (void)entry;
-    (void)context;
-    return true;
-}
-
 static bool find(struct prospect *prospect, entry_filter *accept, struct search *search)
 {
     return store_find_by_url(prospect->store, &search->inquiry->print->key.url, accept, search,
@@ -102,7 +89,7 @@ static void read_store(struct prospect *prospect, const struct inquiry *inquiry)
     struct search search = {inquiry, INT64_MAX};
     prospect->plain = find_plain(prospect, search);
     prospect->usable = prospect->plain || find(prospect, suits_policy, &search);
-    prospect->stored = prospect->usable || find(prospect, any_entry, &search);
+    prospect->stored = prospect->usable || find(prospect, manage_any_entry, &search);
     if (prospect->stored || prospect->store_trouble != REASON_OK)
         return;
     struct store_status status;

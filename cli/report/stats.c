@@ -1,6 +1,7 @@
 #include "cli/output/human.h"
 #include "cli/output/terminal.h"
 #include "cli/report/figures.h"
+#include "cli/report/log_access.h"
 #include "cli/report/selection.h"
 
 enum {
@@ -33,6 +34,9 @@ static void print_tables(const struct command *command, const struct figures *fi
         figures_print_groups(stdout, figures);
         figures_print_misses(stdout, figures, MOST_REASONS);
     }
+    const char *trouble = log_write_trouble(command->config->telemetry.path);
+    if (trouble && !figures->total.of[COUNT_REQUESTS])
+        printf("The log cannot be written (%s); choose another with --log.\n", trouble);
     if (figures->tally->damaged || figures->incomplete)
         putchar('\n');
     if (figures->tally->damaged)

@@ -14,6 +14,7 @@
 
 #define NO_REQUESTS "the program made no libcurl request, so nothing was cached"
 #define SEE_DOCTOR "`withcache --doctor PROGRAM` tells whether a program can be cached"
+#define DISABLED "WITHCACHE_DISABLE is set, so nothing was cached or counted"
 
 enum {
     MOST_REASONS = 3,
@@ -102,7 +103,10 @@ static int report(const struct tally *tally, const char *run_id, const char *fil
     if (!figures_make(&figures, tally))
         return fail("out of memory");
     figures.run_id = run_id;
-    if (tally->last_ms == 0) {
+    if (tally->last_ms == 0 && config_is_disabled(environ)) {
+        figures.note = DISABLED;
+        fputs("withcache: " DISABLED "\n", stderr);
+    } else if (tally->last_ms == 0) {
         figures.note = NO_REQUESTS "; " SEE_DOCTOR;
         fputs("withcache: " NO_REQUESTS "\nwithcache: " SEE_DOCTOR "\n", stderr);
     } else if (!file) {

@@ -8,6 +8,14 @@ static enum place usual_place(const struct config_key *key)
     return key->places == IN_POLICY ? IN_HOST : (enum place)(1U << __builtin_ctz(key->places));
 }
 
+static bool names_role(struct span name)
+{
+    for (enum role role = 0; role < ROLE_COUNT; role++)
+        if (span_equal_nocase(name, span_of(role_name(role))))
+            return true;
+    return false;
+}
+
 static bool refuse_key(struct loader *loader, const struct node *member, enum place place)
 {
     refuse(loader, member->source, "unknown key %s", quoted(loader, member->name));
@@ -17,6 +25,15 @@ static bool refuse_key(struct loader *loader, const struct node *member, enum pl
     const struct config_key *elsewhere = config_key_find(member->name, (enum place) ~0U);
     if (elsewhere) {
         buf_addf(loader->error, "; it belongs %s", place_phrase(usual_place(elsewhere)));
+        return false;
+    }
+    struct span value = member->name;
+    if (config_key_find(span_cut(&value, ':'), place)) {
+        buf_add_str(loader->error, "; put a space after the colon");
+        return false;
+    }
+    if (place == IN_HOST && names_role(member->name)) {
+        buf_add_str(loader->error, "; it belongs under the host's \"role\"");
         return false;
     }
     struct speller speller = {.wrong = member->name};

@@ -131,6 +131,9 @@ static bool add_start(struct loader *loader, struct span *path, struct source so
         return add_home(&loader->text, loader->envp, span_skip(tilde, 1)) ||
                refuse(loader, source, "%s names no home directory", quoted(loader, tilde));
     }
+    if (source.line && span_starts(*path, SPAN("$")))
+        return refuse(loader, source,
+                      "a variable is written ${NAME}; for a name that starts with $, write ./$");
     if (source.line) {
         const char *file = loader->config->path;
         buf_add(&loader->text, file, (size_t)(strrchr(file, '/') - file));

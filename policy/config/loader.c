@@ -108,6 +108,11 @@ static size_t edit_distance(struct span a, struct span b)
     return rows[a.len % 3][b.len];
 }
 
+static bool share_start(struct span a, struct span b)
+{
+    return span_starts_nocase(a, b) || span_starts_nocase(b, a);
+}
+
 void speller_offer(struct speller *speller, struct span choice)
 {
     size_t distance = edit_distance(speller->wrong, choice);
@@ -117,7 +122,8 @@ void speller_offer(struct speller *speller, struct span choice)
          span_starts_nocase(speller->wrong, choice)))
         distance = least(distance, 2);
     if (speller->offered == 0 || distance < speller->distance ||
-        (distance == speller->distance && span_starts_nocase(speller->wrong, choice))) {
+        (distance == speller->distance && share_start(speller->wrong, choice) &&
+         (choice.len < speller->wrong.len || !share_start(speller->wrong, speller->nearest)))) {
         speller->nearest = choice;
         speller->distance = distance;
     }

@@ -237,6 +237,11 @@ enum run_mode config_mode(char *const *envp)
     return switch_is_on(envp, "WITHCACHE_RECORD") ? MODE_RECORD : MODE_ONLINE;
 }
 
+bool config_is_disabled(char *const *envp)
+{
+    return switch_is_on(envp, "WITHCACHE_DISABLE");
+}
+
 static bool read_switch(struct loader *loader, const char *name, bool *on)
 {
     struct span value = span_of(env_get_filled(loader->envp, name));

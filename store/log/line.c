@@ -181,6 +181,15 @@ static void describe_subject(struct buf *out, const struct event *event)
     escape_add_text(out, event->url);
 }
 
+/* A layer's detail may end in ": " and the reason's meaning, which the line has given already. */
+static struct span without_meaning(struct span detail, enum reason reason)
+{
+    struct span meaning = span_of(reason_meaning(reason));
+    if (detail.len > meaning.len + 2 && span_ends_nocase(detail, meaning))
+        detail.len -= meaning.len + 2;
+    return detail;
+}
+
 static void describe_cause(struct buf *out, const struct event *event)
 {
     if (event->reason != REASON_OK) {
@@ -194,7 +203,7 @@ static void describe_cause(struct buf *out, const struct event *event)
     }
     if (event->detail && *event->detail) {
         buf_add_str(out, " (");
-        escape_add_text(out, span_of(event->detail));
+        escape_add_text(out, without_meaning(span_of(event->detail), event->reason));
         buf_add_char(out, ')');
     }
 }

@@ -3,18 +3,16 @@
 #include "store/log/line.h"
 #include "store/log/sink.h"
 #include "store/log/stream.h"
-#include "util/clock.h"
+#include "util/run_id.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
-#include <sys/random.h>
 #include <unistd.h>
 
 enum {
     MOST_SINKS = 8,
     SUMMARY_LOG_SIZE = 16 << 20,
-    RUN_ID_BYTES = 6,
 };
 
 struct event_log {
@@ -40,14 +38,6 @@ static void follow_pid(void)
 {
     pthread_atfork(NULL, NULL, note_pid);
     note_pid();
-}
-
-static void make_up_run_id(struct buf *out)
-{
-    uint64_t random;
-    if (getrandom(&random, sizeof random, GRND_NONBLOCK) != sizeof random)
-        random = (uint64_t)clock_mono_us() * 4194319 + (uint64_t)own_pid;
-    buf_add_hex(out, &random, RUN_ID_BYTES);
 }
 
 static struct sink *add_sink(struct event_log *log, const char *path, uint64_t max_size)
@@ -92,7 +82,7 @@ struct event_log *event_log_open(const struct config *config, const char *progra
         return NULL;
     buf_add_str(&log->run_id, config->run_id);
     if (log->run_id.len == 0)
-        make_up_run_id(&log->run_id);
+        run_id_add(&log->run_id);
     buf_add_str(&log->helper, helper);
     if (log->run_id.failed || log->helper.failed) {
         event_log_close(log);

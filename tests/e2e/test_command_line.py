@@ -77,6 +77,9 @@ def test_each_call_has_a_run_id_unless_it_is_named_or_nested(cache):
 @pytest.mark.parametrize("arguments, message", [
     ("--ofline", "unknown option --ofline; did you mean --offline?"),
     ("--cache_host=a=ttl_s:1", "did you mean --cache-host?"),
+    ("--ver", "did you mean --verbose?"),
+    ("--summary out.json", "--summary=out.json"),
+    ("--cache-role a.example=ttl_s:1", "--cache-role needs a role"),
     ("-config x", "did you mean --config?"),
     ("--user=me:hunter2", "unknown option --user"),
     ("-ume:hunter2", "unknown option -u;"),

@@ -136,6 +136,32 @@ def test_check_warns_of_a_misspelt_variable(cache):
     assert warnings == ["WITHCACHE_OFLINE: no such variable; did you mean WITHCACHE_OFFLINE?"]
 
 
+def test_check_warns_of_a_size_without_its_unit(cache):
+    [warning] = check(cache, "--max-size", "500")["warnings"]
+    assert "a plain number is bytes" in warning
+
+
+@pytest.mark.parametrize("command", [["--check"], ["--explain", "http://a/"]])
+def test_a_file_that_is_passed_over_and_a_disabled_cache_are_pointed_out(cache, command):
+    def warnings(*options, **how):
+        return cache.run(*options, *command, "--format", "json", **how).json()["warnings"]
+
+    assert "WITHCACHE_DISABLE" in warnings(env={"WITHCACHE_DISABLE": 1})[0]
+    here = cache.home / "cache.yaml"
+    here.write_text("hosts: {a: {ttl_s: 1}}")
+    assert "give -c cache.yaml" in cache.run(*command).text
+    assert warnings("-c", "cache.yaml") == []
+    cache.configure(here.read_text())
+    assert warnings() == []
+
+
+@pytest.mark.parametrize("command", ["--status", "--stats", "--events", "--list", "--purge=a",
+                                     "--clear", "--vacuum", "--verify"])
+def test_the_store_can_be_managed_under_a_file_that_lists_no_host(cache, command):
+    cache.configure("storage: {path: store}")
+    assert cache.run(command).stderr == ""
+
+
 def test_check_keeps_the_shared_layers_password_to_itself(cache):
     cache.configure({"storage": {"shared": {"url": "redis://me:hunter2@127.0.0.1:1/2"}},
                      "controller": {"default": "CACHE"}})

@@ -62,6 +62,7 @@ def test_a_program_that_cannot_start_ends_as_under_env(cache, way):
             ("stats", 127, "did you mean --stats?"),
             ("TOKEN=hunter2", 127, "variables go before withcache"),
             ("http://me:hunter2@127.0.0.1/", 127, "a URL is not a program"),
+            ("curl -u me:hunter2 http://127.0.0.1/", 127, "leave out the quotes"),
             ("./orphan", 127, "its interpreter is missing"),
             ("./plain", 126, "Permission denied")]:
         stderr = cache.run(*way, program, status=status).stderr

@@ -10,6 +10,7 @@ import pytest
 from support import build
 from support.log import log_line, rotated_files, write_log
 from support.origin import Response
+from support.shop import AS_ORDINARY_USER
 from support.wait import wait_until
 
 TTL = ["--ttl", "1h"]
@@ -87,6 +88,22 @@ def test_an_unwritable_log_fails_no_request(cache, origin, log):
     result = cache.curl(url, url, options=[*TTL, "--log", log])
     assert (result.text, result.stderr) == ("hellohello", "")
     assert origin.count("/a") == 1
+
+
+@pytest.mark.parametrize("command", ["--status", "--stats", "--check"])
+def test_a_log_that_cannot_be_created_is_reported(cache, command):
+    (cache.home / "closed").mkdir(0o500)
+    said = cache.plain(*AS_ORDINARY_USER, build.WITHCACHE, "--log", "closed/new/log", command).text
+    assert "Permission denied" in said
+    assert "Permission denied" not in cache.run("--log", "new/log", command).text
+
+
+def test_verbose_gives_a_layers_trouble_once_a_line(cache, origin):
+    cache.store.mkdir(parents=True)
+    cache.store.chmod(0o777)
+    lines = cache.curl(origin.serve("/a", "x"), options=["-v", *TTL]).stderr.splitlines()
+    assert f"{cache.store})" in lines[0]
+    assert {line.count("belongs to another user") for line in lines} == {1}
 
 
 def test_the_log_may_be_stderr(cache, origin):

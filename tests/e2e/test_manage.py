@@ -1,11 +1,13 @@
 """--status, --list, --show, --purge, --clear, --vacuum and --verify."""
 
 import base64
+import os
 import random
 import re
 
 import pytest
 
+from support import build
 from support.log import on_terminal
 from support.origin import Response
 
@@ -159,3 +161,11 @@ def test_every_command_is_safe_while_programs_use_the_store(cache, origin):
     (cache.home / "stop").touch()
     for program in programs:
         program.finish()
+
+
+def test_a_store_that_may_not_be_read_says_so(cache):
+    cache.store.mkdir(mode=0, parents=True)
+    user = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] if os.geteuid() == 0 else []
+    said = cache.plain(*user, build.WITHCACHE, "--list", status=125).stderr
+    cache.store.chmod(0o700)
+    assert "Permission denied; run as its owner" in said

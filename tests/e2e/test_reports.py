@@ -188,3 +188,9 @@ def test_the_summary_of_a_program_without_libcurl_points_to_the_doctor(cache):
     cache.run("--summary=summary.json", "true")
     summary = json.loads((cache.home / "summary.json").read_text())
     assert summary["cache"]["requests"] == 0 and "--doctor" in summary["note"]
+
+
+def test_the_summary_of_a_disabled_cache_does_not_blame_the_program(cache, origin):
+    said = cache.curl(origin.serve("/a", "x"), options=["--summary"],
+                      env={"WITHCACHE_DISABLE": 1}).stderr
+    assert "WITHCACHE_DISABLE" in said and "--doctor" not in said
