@@ -54,7 +54,7 @@ $(BUILD)/libwithcache-engine.so: $(CORE)
 $(BUILD)/withcache-helper: $(call objects,$(CLI_SOURCES)) $(CORE)
 	$(CC) $(ALL_LDFLAGS) -o $@ $^ $(LIBS)
 
-# The launcher loads libyaml and libidn2 alone: see the head of cli/launcher.c.
+# The launcher loads libyaml alone: see the head of cli/launcher.c.
 LAUNCHER_SOURCES := $(addprefix cli/,launcher.c fail.c options.c run.c setup.c variables.c)
 $(BUILD)/obj/policy/config/name_map.o: FILE_FLAGS := -DXXH_INLINE_ALL
 
@@ -62,7 +62,7 @@ $(BUILD)/obj/launcher_table.o: cli/option_table.c $(BUILD)/obj/cli/option_table.
 	$(CC) $(ALL_CFLAGS) -DFOR_LAUNCHER -c -o $@ $<
 
 $(BUILD)/withcache-launcher: $(call objects,$(LAUNCHER_SOURCES)) $(BUILD)/obj/launcher_table.o $(CORE)
-	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lidn2 -lm
+	$(CC) $(ALL_LDFLAGS) -Wl,-z,noseparate-code -o $@ $^ -lyaml -lm
 
 $(BUILD)/cache.yaml: cache.yaml
 	@mkdir -p $(@D)

@@ -7,6 +7,7 @@
 #include "util/install.h"
 
 #include <errno.h>
+#include <idn2.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,15 +21,35 @@ static char **copy_environment(void)
     return copy ? memcpy(copy, environ, count * sizeof *copy) : NULL;
 }
 
-static int hand_over(const char *directory, char **argv, char **variables)
+/* How we were called. */
+static const char *directory;
+static char **arguments;
+static char **inherited;
+
+static int hand_over(void)
 {
     struct buf helper = {0};
     buf_addf(&helper, "%s/" INSTALL_HELPER, directory);
-    argv[0] = (char *)buf_str(&helper);
-    execve(argv[0], argv, variables);
-    int status = fail("%s: %s; build or install withcache again", argv[0], strerror(errno));
+    arguments[0] = (char *)buf_str(&helper);
+    execve(arguments[0], arguments, inherited);
+    int status = fail("%s: %s; build or install withcache again", arguments[0], strerror(errno));
     buf_free(&helper);
     return status;
+}
+
+/* In place of libidn2, which few configurations need: one with a Unicode host goes to the helper.
+ */
+int idn2_lookup_u8(const uint8_t *src, uint8_t **lookupname, int flags)
+{
+    (void)src;
+    (void)lookupname;
+    (void)flags;
+    exit(hand_over());
+}
+
+void idn2_free(void *ptr)
+{
+    free(ptr);
 }
 
 static int launch(struct invocation *invocation)
@@ -46,11 +67,12 @@ static int launch(struct invocation *invocation)
 
 int main(int argc, char **argv)
 {
-    const char *directory = setup_directory();
+    directory = setup_directory();
+    arguments = argv;
     if (argc < 1 || !directory)
         return EXIT_OWN_ERROR;
     /* The helper reads the options again, and must not find them applied already. */
-    char **inherited = copy_environment();
+    inherited = copy_environment();
     if (!inherited)
         return fail("%s", strerror(ENOMEM));
 
@@ -58,8 +80,7 @@ int main(int argc, char **argv)
     int status = options_parse(&invocation, argv);
     invocation.command.directory = directory;
     if (status == 0)
-        status = invocation.action || invocation.summary ? hand_over(directory, argv, inherited)
-                                                         : launch(&invocation);
+        status = invocation.action || invocation.summary ? hand_over() : launch(&invocation);
     free(inherited);
     return status;
 }
