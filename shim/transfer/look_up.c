@@ -2,6 +2,8 @@
 #include "shim/transfer/states.h"
 #include "store/shared.h"
 
+#include <stdatomic.h>
+
 enum {
     FIRST_POLL_US = 1000,
     LONGEST_POLL_US = 25000
@@ -99,12 +101,28 @@ static enum step wait_for_fetcher(struct transfer *t)
                : end_in_error(t);
 }
 
+/* A store that is refused takes no log either, so nothing else would explain the 504s. */
+static void warn_of_unreadable_recording(struct transfer *t)
+{
+    static atomic_flag warned = ATOMIC_FLAG_INIT;
+    if (runtime.config->mode != MODE_REPLAY || atomic_flag_test_and_set(&warned))
+        return;
+    const char *advice = reason_advice(t->course.trouble);
+    struct buf *line = &t->hop.scratch;
+    buf_reset(line);
+    buf_addf(line, "withcache: cannot replay: %s%s%s\n", reason_meaning(t->course.trouble),
+             *advice ? "; " : "", advice);
+    runtime_complain(buf_span(line));
+}
+
 static enum step ask_origin(struct transfer *t, const struct inquiry *inquiry)
 {
     struct course *course = &t->course;
     if (is_offline() || request_forbids_origin(inquiry)) {
-        if (course->trouble)
+        if (course->trouble) {
             t->hop.detail = reason_meaning(course->trouble);
+            warn_of_unreadable_recording(t);
+        }
         bool is_stale = course->has_entry && course->verdict.stale;
         return answer_504(t, is_stale ? REASON_OFFLINE_STALE : REASON_OFFLINE_MISS);
     }

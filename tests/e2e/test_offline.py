@@ -129,6 +129,17 @@ def test_a_request_that_cannot_be_recorded_says_so(cache, origin):
     assert result.text == "thanks" and "not recorded" in result.stderr
 
 
+def test_a_recording_that_cannot_be_replayed_says_why_once(cache, origin):
+    url = origin.serve("/a", "body")
+    cache.curl(url, options=["--record", "--dir", "recording"])
+    (cache.home / "recording").chmod(0o777)
+
+    result = cache.curl("-w", "%{http_code}", url, url, options=["--replay", "--dir", "recording"])
+
+    assert result.text == "504504"
+    assert result.stderr.count("cannot replay") == 1 and "chmod 700" in result.stderr
+
+
 def test_a_copied_recording_replays_git_r_and_cmake(new_cache, origin, git_origin):
     commit = git_origin.commit("more", "second\n")
     table = origin.serve("/table.csv", "n\n1\n2\n")
