@@ -152,13 +152,14 @@ static bool can_be_listed(const char *name, struct buf *scratch)
            !has_unlisted_cookie(buf_span(scratch));
 }
 
-bool cookies_come_from_files(const struct easy *easy)
+bool cookie_files_matter(const struct easy *easy, bool contents)
 {
     struct stat status;
     for (struct span rest = buf_span(&easy->cookie_files); rest.len;) {
         struct span name = span_cut(&rest, '\0');
-        if (span_equal(name, SPAN("-")) || (name.len && stat(name.ptr, &status) == 0 &&
-                                            (status.st_size || S_ISFIFO(status.st_mode))))
+        if (span_equal(name, SPAN("-")) ||
+            (name.len && stat(name.ptr, &status) == 0 &&
+             ((contents && status.st_size) || S_ISFIFO(status.st_mode))))
             return true;
     }
     return false;

@@ -101,6 +101,12 @@ bool hop_withholds(const struct hop *hop, struct span line);
 /* Who asks, who answers and through what: login, certificate, responder and channel. */
 enum reason hop_identify(struct hop *hop, struct easy *easy);
 
+/* A bearer token goes back to the first origin; a user name and password do not always. */
+static inline bool hop_withholds_login(const struct hop *hop, enum option option)
+{
+    return option == OPT_XOAUTH2_BEARER ? hop->detour.foreign : hop->detour.no_login;
+}
+
 /* libcurl leaves netrc unread when the program gave a user name, also where it withholds that. */
 static inline bool hop_withholds_netrc(const struct hop *hop, const struct options *options)
 {
@@ -111,7 +117,8 @@ static inline bool hop_withholds_netrc(const struct hop *hop, const struct optio
 
 void cookies_note_option(struct easy *easy, enum option option, const char *value);
 
-bool cookies_come_from_files(const struct easy *easy);
+/* Whether a cookie file can be read only once, or, with `contents`, holds anything. */
+bool cookie_files_matter(const struct easy *easy, bool contents);
 
 /* Reads the handle's cookie files, as libcurl does when a transfer starts. */
 void cookies_load(struct easy *easy, struct buf *scratch);

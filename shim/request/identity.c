@@ -182,18 +182,18 @@ static bool logs_in_as_the_session(const struct hop *hop, const struct options *
 {
     unsigned long schemes = (unsigned long)option_long(options, OPT_HTTPAUTH);
     unsigned long ambient = CURLAUTH_NEGOTIATE | CURLAUTH_NTLM_WB;
-    if (!(schemes & ambient) || hop->detour.no_login)
+    if (!(schemes & ambient) || hop->detour.foreign)
         return false;
     return !(schemes & ~ambient) ||
            (option_is_set(options, OPT_USERNAME) && !option_text(options, OPT_USERNAME).len);
 }
 
-static struct buf *destination(struct hop *hop, enum option_class class, bool proxied)
+static struct buf *destination(struct hop *hop, enum option option, bool proxied)
 {
     bool https = hop->request.url.https;
-    switch (class) {
+    switch (option_rows[option].class) {
     case CLASS_LOGIN:
-        return hop->detour.no_login ? NULL : &hop->login;
+        return hop_withholds_login(hop, option) ? NULL : &hop->login;
     case CLASS_CERTIFICATE:
         return https ? &hop->certificate : NULL;
     case CLASS_RESPONDER:
@@ -224,7 +224,7 @@ enum reason hop_identify(struct hop *hop, struct easy *easy)
         return hop_blame(hop, OPT_RESOLVE);
 
     EACH_OPTION (option, &options->changed) {
-        struct buf *out = destination(hop, option_rows[option].class, proxied);
+        struct buf *out = destination(hop, option, proxied);
         if (out && !restates_default(easy, option) && !add_option(out, options, option))
             return hop_blame(hop, option);
     }

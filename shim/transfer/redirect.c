@@ -22,10 +22,12 @@ bool redirects_are_libcurls(const struct transfer *t)
     for (size_t i = 0; i < COUNT_OF(unportable); i++)
         if (option_is_set(options, unportable[i]))
             return true;
-    /* Each request of ours would read the cookie files again, undoing a deletion. And libcurl 8
-     * does not hold the body of a redirect that it follows to the size limit. */
-    if (cookies_come_from_files(t->easy) ||
-        (t->easy->lib->version >= 0x080700 && option_is_set(options, OPT_MAXFILESIZE_LARGE)))
+    /* Each request of ours reads the cookie files again, which undoes a deletion; and libcurl 8
+     * does not hold a followed redirect's body to the size limit. A recording needs the hops even
+     * so. */
+    bool online = runtime.config->mode == MODE_ONLINE;
+    if (cookie_files_matter(t->easy, online) || (online && t->easy->lib->version >= 0x080700 &&
+                                                 option_is_set(options, OPT_MAXFILESIZE_LARGE)))
         return true;
     return !hop->is_http || !t->easy->lib->url || options->unknown_id || options->incomplete ||
            (option_long(options, OPT_FOLLOWLOCATION) != 1 &&
@@ -68,13 +70,13 @@ void note_transport_security(struct transfer *t, struct span head)
 
 static bool withhold_login(struct easy *easy, const struct hop *hop)
 {
-    long schemes = option_long(&easy->options, OPT_HTTPAUTH);
-    easy_override_pointer(easy, OPT_XOAUTH2_BEARER, NULL);
+    unsigned long schemes = (unsigned long)option_long(&easy->options, OPT_HTTPAUTH);
+    if (hop->detour.foreign)
+        easy_override_pointer(easy, OPT_XOAUTH2_BEARER, NULL);
+    if (hop->detour.foreign && (schemes & CURLAUTH_NEGOTIATE))
+        easy_override_long(easy, OPT_HTTPAUTH, (long)(schemes & ~CURLAUTH_NEGOTIATE));
     if (hop_withholds_netrc(hop, &easy->options))
         easy_override_long(easy, OPT_NETRC, CURL_NETRC_IGNORED);
-    if ((unsigned long)schemes & CURLAUTH_NEGOTIATE)
-        easy_override_long(easy, OPT_HTTPAUTH,
-                           (long)((unsigned long)schemes & ~CURLAUTH_NEGOTIATE));
     return easy_override_pointer(easy, OPT_USERNAME, NULL) &&
            easy_override_pointer(easy, OPT_PASSWORD, NULL);
 }
@@ -171,8 +173,8 @@ static void take_detour(struct transfer *t, long status)
     detour->left_port |= detour->foreign && (!is_http || next.https != t->first_url.https ||
                                              next.port != t->first_url.port);
     detour->no_login = detour->foreign || detour->left_port;
-    /* These versions send no login to a foreign origin, not even one that Location spells out. */
-    if (detour->foreign && is_http && next.has_userinfo && t->easy->lib->version < 0x080d00) {
+    /* libcurl sends no login to a foreign origin, not even one that Location spells out. */
+    if (detour->foreign && is_http && next.has_userinfo) {
         buf_reset(&t->hop.scratch);
         address_add_bare(&t->hop.scratch, &t->hop, t->easy->lib);
         buf_set(&t->hop.url, buf_span(&t->hop.scratch));

@@ -69,7 +69,7 @@ static bool travels(const struct hop *hop, const struct options *options, enum o
     bool asks_for_part =
         option == OPT_RANGE || option == OPT_RESUME_FROM_LARGE || option == OPT_TIMECONDITION;
     return class != CLASS_HANDOVER && !asks_for_part &&
-           !(class == CLASS_LOGIN && hop->detour.no_login) &&
+           !(class == CLASS_LOGIN && hop_withholds_login(hop, option)) &&
            !(option == OPT_NETRC && hop_withholds_netrc(hop, options)) &&
            !(option == OPT_PROXYHEADER && hop->direct);
 }

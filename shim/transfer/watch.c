@@ -163,7 +163,7 @@ static bool is_hidden(const struct attempt *attempt)
 static bool rest_is_useless(const struct transfer *t)
 {
     const struct attempt *attempt = &t->attempt;
-    return attempt->muted && !attempt->writer &&
+    return attempt->muted && !attempt->writer && !attempt->was_paused && !options_of(t)->no_body &&
            (attempt->fails || head_ends_connection(buf_span(&t->head)));
 }
 
