@@ -130,6 +130,12 @@ def test_a_login_that_was_left_behind_does_not_come_back(cache, origin, new_orig
     assert_as_without_the_shim(cache, "-L", "-u", "a:b", origin.serve("/a", redirect(back)))
 
 
+def test_a_bearer_token_comes_back_to_its_own_origin(cache, origin, new_origin):
+    back = new_origin().serve("/b", redirect(origin.serve("/c", echo("Authorization"))))
+    url = origin.serve("/a", redirect(back))
+    assert_as_without_the_shim(cache, "-L", "--oauth2-bearer", "token", url)
+
+
 def test_a_login_in_a_location_is_treated_as_libcurl_does(cache, origin, new_origin):
     other = new_origin()
     other.serve("/b", echo("Authorization"))
@@ -153,6 +159,38 @@ def test_a_cookie_that_a_redirect_deleted_stays_deleted(cache, origin):
     bye = origin.serve("/bye", redirect(origin.serve("/home", echo("Cookie"))))
     url = origin.serve("/logout", redirect(bye, **{"Set-Cookie": "sid=; Max-Age=0; Path=/"}))
     assert assert_as_without_the_shim(cache, "-L", "-b", jar, url) == "GET None"
+
+
+def test_a_chain_with_a_cookie_file_can_be_replayed(cache, origin):
+    jar = cache.home / "jar"
+    jar.write_text(jar_line("127.0.0.1", "alice"))
+    url = origin.serve("/a", redirect(origin.serve("/b", echo("Cookie"))))
+    for mode in ("--record", "--replay"):
+        assert cache.curl("-L", "-b", jar, url, options=[mode]).text == "GET sid=alice"
+    assert origin.count() == 2
+
+
+def test_resuming_at_the_end_of_a_closing_redirect_succeeds(cache, origin):
+    url = origin.serve("/a", redirect(origin.serve("/b", "done"), Connection="close"))
+    assert run_pycurl(cache, f"""
+        multi, handle, pauses = CurlMulti(), Curl(), [WRITEFUNC_PAUSE]
+        handle.setopt(URL, "{url}")
+        handle.setopt(FOLLOWLOCATION, 1)
+        handle.setopt(HEADERFUNCTION, lambda line: pauses.pop() if pauses and line.isspace()
+                      else None)
+        multi.add_handle(handle)
+        while multi.perform()[1] and pauses:
+            multi.select(0.01)
+        handle.pause(PAUSE_CONT)
+        while multi.perform()[1]:
+            multi.select(0.01)
+        """) == "done"
+
+
+def test_a_redirected_head_request_keeps_its_connection(cache, origin):
+    origin.serve("/b", "done")
+    url = origin.serve("/a", Raw(b"HTTP/1.1 302 Found\r\nLocation: /b\r\n\r\n", close=False))
+    assert_as_without_the_shim(cache, "-IL", "-w", "%{num_connects}", url)
 
 
 def test_cookies_from_a_named_pipe_are_read_once(cache, origin):
