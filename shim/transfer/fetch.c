@@ -96,10 +96,20 @@ enum step start_fetch(struct transfer *t)
     return STEP_FETCH;
 }
 
-static bool covers_error(struct transfer *t)
+bool covers_error(struct transfer *t)
 {
     struct inquiry inquiry = inquiry_of(t);
     return t->course.has_entry && !t->is_refresh && entry_covers_error(&t->entry, &inquiry);
+}
+
+enum step replay_for_error(struct transfer *t)
+{
+    struct inquiry inquiry = inquiry_of(t);
+    coalesce_conclude(t, false);
+    t->course.verdict = entry_judge(&t->entry, &inquiry);
+    t->course.verdict.stale = true;
+    t->course.verdict.reason = REASON_STALE_IF_ERROR;
+    return start_replay(t);
 }
 
 static enum fate fate_of_head(struct transfer *t)
@@ -187,7 +197,6 @@ void forget_connection(struct transfer *t)
 static enum step act_on_fate(struct transfer *t)
 {
     struct course *course = &t->course;
-    struct inquiry inquiry = inquiry_of(t);
     switch (t->attempt.fate) {
     case FATE_NOT_MODIFIED:
         keep_renewed(t);
@@ -201,11 +210,7 @@ static enum step act_on_fate(struct transfer *t)
         return retry_later(t);
     case FATE_STALE:
         forget_connection(t);
-        coalesce_conclude(t, false);
-        course->verdict = entry_judge(&t->entry, &inquiry);
-        course->verdict.stale = true;
-        course->verdict.reason = REASON_STALE_IF_ERROR;
-        return start_replay(t);
+        return replay_for_error(t);
     default:
         return go_to(t, STATE_DRAIN);
     }

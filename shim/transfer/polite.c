@@ -40,6 +40,9 @@ enum step state_admit(struct transfer *t)
             return start_fetch(t);
         until_us = clock_mono_us() + pause_us;
     }
+    /* An origin that may not be asked in time is as good as unreachable. */
+    if (until_us >= t->run.deadline_us && covers_error(t))
+        return replay_for_error(t);
     return wait_until(t, until_us) ? STEP_WAIT : end_in_error(t);
 }
 

@@ -141,6 +141,9 @@ void charge_token(struct transfer *t);
 /* ---- fetch.c, watch.c ---- */
 
 enum step start_fetch(struct transfer *t);
+/* Whether the entry at hand may stand in for an origin that fails, and doing so. */
+bool covers_error(struct transfer *t);
+enum step replay_for_error(struct transfer *t);
 
 /* Both move the real handle's share into the view: of the bytes, and of the connections. */
 void take_over_counts(struct transfer *t);

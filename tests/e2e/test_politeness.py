@@ -191,6 +191,17 @@ def test_or_a_stale_entry_where_the_policy_allows(cache, origin, api):
 
 
 @both_apis
+def test_a_stale_entry_stands_in_when_a_hold_outlasts_the_timeout(cache, origin, api):
+    configure(cache, ttl_s=0, stale_if_error_s=600, retry={"max_attempts": 1})
+    url = origin.serve("/a", "old", Response(status=503, headers={"Retry-After": "60"}))
+
+    assert [cache.curl(*api, "--max-time", 20, url).text for _ in range(3)] == ["old"] * 3
+
+    assert origin.count() == 2
+    assert cache.outcomes()[-1] == ("cache-stale", "stale-if-error")
+
+
+@both_apis
 def test_what_is_never_repeated(cache, origin, tls_origin, api):
     configure(cache, retry=RETRY)
     busy = origin.serve("/busy", Response("busy", status=503))
