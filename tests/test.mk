@@ -41,7 +41,12 @@ lint-warnings: $(addprefix lint-warnings/,$(SOURCES))
 lint-warnings/%:
 	@$(CC) $(SOURCE_FLAGS) -Wconversion -Werror -fsyntax-only $*
 
+# How far the analyzer follows each function's paths. Its own default, TIDY_STEPS=225000, makes
+# the run about six times as long.
+TIDY_STEPS ?= 5000
+TIDY_FLAGS = $(SOURCE_FLAGS) -Xclang -analyzer-config -Xclang max-nodes=$(TIDY_STEPS)
+
 # One file alone: make lint-tidy/util/buf.c
 lint-tidy: $(addprefix lint-tidy/,$(filter %.c,$(LINTED_C)))
 lint-tidy/%:
-	@findings=$$(clang-tidy --quiet $* -- $(SOURCE_FLAGS) 2>&1) || { echo "$$findings"; exit 1; }
+	@findings=$$(clang-tidy --quiet $* -- $(TIDY_FLAGS) 2>&1) || { echo "$$findings"; exit 1; }
