@@ -1,10 +1,7 @@
-/*
- * The options that decide who asks, who answers and how the answer is trusted, as bytes to hash.
- * They go by libcurl's option numbers, so that every libcurl and every release of ours agrees.
- */
+/* The options that decide who asks, who answers and how the answer is trusted, as bytes to hash. */
 #include "shim/handle/easy.h"
+#include "shim/handle/option_wire.h"
 #include "util/file.h"
-#include "util/wire.h"
 
 #include <pwd.h>
 #include <stdlib.h>
@@ -14,23 +11,11 @@ enum {
     NETRC_LIMIT = 1 << 20
 };
 
-static void add_text(struct buf *out, enum option option, struct span text)
-{
-    wire_put_u32(out, (uint32_t)option_rows[option].id);
-    wire_put_span(out, text);
-}
-
-static void add_number(struct buf *out, enum option option, long value)
-{
-    wire_put_u32(out, (uint32_t)option_rows[option].id);
-    wire_put_u64(out, (uint64_t)value);
-}
-
 static void add_digest(struct buf *out, enum option option, struct span bytes)
 {
     struct digest digest;
     digest_of(&digest, bytes);
-    add_text(out, option, (struct span){(const char *)digest.bytes, sizeof digest.bytes});
+    put_text(out, option, (struct span){(const char *)digest.bytes, sizeof digest.bytes});
 }
 
 static bool add_option(struct buf *out, const struct options *options, enum option option)
@@ -38,7 +23,7 @@ static bool add_option(struct buf *out, const struct options *options, enum opti
     const struct curl_blob *blob = option_pointer(options, option);
     switch (option_rows[option].type) {
     case TYPE_STRING:
-        add_text(out, option, option_text(options, option));
+        put_text(out, option, option_text(options, option));
         break;
     case TYPE_PATH:
         wire_put_u32(out, (uint32_t)option_rows[option].id);
@@ -46,13 +31,13 @@ static bool add_option(struct buf *out, const struct options *options, enum opti
     case TYPE_LIST:
         for (const struct curl_slist *item = option_pointer(options, option); item;
              item = item->next)
-            add_text(out, option, span_of(item->data));
+            put_text(out, option, span_of(item->data));
         break;
     case TYPE_BLOB:
         add_digest(out, option, (struct span){blob->data, blob->len});
         break;
     default:
-        add_number(out, option, option_long(options, option));
+        put_number(out, option, option_long(options, option));
         break;
     }
     return true;
@@ -119,9 +104,9 @@ static bool add_proxy(struct hop *hop, const struct options *options)
     if ((!setting.proxy.len && !option_is_set(options, OPT_PRE_PROXY)) ||
         span_equal(setting.exceptions, SPAN("*")))
         return false;
-    add_text(&hop->channel, OPT_PROXY, setting.proxy);
-    add_text(&hop->channel, OPT_NOPROXY, setting.exceptions);
-    add_text(&hop->channel, OPT_PRE_PROXY, option_text(options, OPT_PRE_PROXY));
+    put_text(&hop->channel, OPT_PROXY, setting.proxy);
+    put_text(&hop->channel, OPT_NOPROXY, setting.exceptions);
+    put_text(&hop->channel, OPT_PRE_PROXY, option_text(options, OPT_PRE_PROXY));
     return true;
 }
 
@@ -132,7 +117,7 @@ static void add_http_version(struct hop *hop, const struct options *options)
     bool is_default = version == CURL_HTTP_VERSION_NONE || version == CURL_HTTP_VERSION_2TLS ||
                       version == (https ? CURL_HTTP_VERSION_2_0 : CURL_HTTP_VERSION_1_1);
     if (!is_default)
-        add_number(&hop->channel, OPT_HTTP_VERSION, version);
+        put_number(&hop->channel, OPT_HTTP_VERSION, version);
 }
 
 static void add_netrc_path(struct buf *path, const struct easy *easy)
@@ -170,7 +155,7 @@ static bool add_netrc(struct hop *hop, const struct easy *easy)
     if ((contents.len && !spelled_plainly) || mode == CURL_NETRC_REQUIRED ||
         span_contains_nocase(buf_span(&contents), span_of(host)) ||
         span_contains_nocase(buf_span(&contents), SPAN("default"))) {
-        add_number(&hop->login, OPT_NETRC, mode);
+        put_number(&hop->login, OPT_NETRC, mode);
         add_digest(&hop->login, OPT_NETRC_FILE, buf_span(&contents));
     }
     buf_free(&contents);
@@ -232,7 +217,7 @@ enum reason hop_identify(struct hop *hop, struct easy *easy)
     if (option_is_set(options, OPT_UNIX_SOCKET_PATH)) {
         char *socket = realpath(option_pointer(options, OPT_UNIX_SOCKET_PATH), NULL);
         bool relative = !span_starts(option_text(options, OPT_UNIX_SOCKET_PATH), SPAN("/"));
-        add_text(&hop->responder, OPT_UNIX_SOCKET_PATH, span_of(relative ? socket : NULL));
+        put_text(&hop->responder, OPT_UNIX_SOCKET_PATH, span_of(relative ? socket : NULL));
         free(socket);
     }
     add_http_version(hop, options);

@@ -2,10 +2,10 @@
  * A refresh job is the request's options in wire form. It reaches the helper on its standard input,
  * never in an argument, and there runs through the same machine on the same libcurl.
  */
+#include "shim/handle/option_wire.h"
 #include "shim/transfer/states.h"
 #include "util/install.h"
 #include "util/spawn.h"
-#include "util/wire.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -17,18 +17,6 @@ enum {
     /* Nobody is there to stop a refresh that hangs. */
     DEFAULT_TIMEOUT_MS = 120000,
 };
-
-static void put_text(struct buf *job, enum option option, struct span text)
-{
-    wire_put_u32(job, (uint32_t)option_rows[option].id);
-    wire_put_span(job, text);
-}
-
-static void put_number(struct buf *job, enum option option, int64_t value)
-{
-    wire_put_u32(job, (uint32_t)option_rows[option].id);
-    wire_put_u64(job, (uint64_t)value);
-}
 
 /* A refresh asks for the whole response, with our validators. */
 static bool is_conditional(struct span line)
