@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from support.cache import Via
 from support.origin import Response
 from support.tls import Authority
 
@@ -42,7 +43,9 @@ def assert_apart(*requests):
 
 
 def curl(cache, *arguments, **how):
-    return lambda: cache.curl(*arguments, **how)
+    """Without options a bare preload is the same cache, and starts two processes fewer."""
+    via = Via.SCRIPT if "options" in how else Via.PRELOAD
+    return lambda: cache.curl(*arguments, via=via, **how)
 
 
 def assert_kept_secret(cache, *secrets):

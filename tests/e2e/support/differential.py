@@ -98,6 +98,8 @@ class Differential:
 
     def add(self, scenario: Scenario, api: str, server: Union[Origin, Http2Front]) -> None:
         folder = f"/{len(self._trials)}/"
+        if api == "poll" and isinstance(server, Http2Front):
+            api = "brief-poll"  # clients/tracer/drive.c says why
         self._trials.append(Trial(scenario, api, server, folder))
         for name, answer in scenario.pages.items():
             server.serve(folder + name.partition("#")[0], answer)

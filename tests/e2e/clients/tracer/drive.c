@@ -1,6 +1,6 @@
 /*
- * The five ways to run transfers. The multi loops wait as long as libcurl lets them, so a hit that
- * fails to announce itself stalls the program instead of merely slowing it.
+ * The ways to run transfers. All multi loops but one wait as long as libcurl lets them, so a hit
+ * that fails to announce itself stalls the program instead of merely slowing it.
  */
 #include "tracer.h"
 
@@ -10,6 +10,7 @@
 
 enum {
     MAX_SOCKETS = 256,
+    BRIEF_MS = 500,
     FOREVER_MS = 3600 * 1000,
     FDSET_NAP_MS = 100 /* what libcurl's manual advises when there is no descriptor */
 };
@@ -33,6 +34,16 @@ static void check(CURLMcode result, const char *call)
 static void turn_with_poll(struct loop *loop)
 {
     check(curl_multi_poll(loop->multi, NULL, 0, FOREVER_MS, NULL), "curl_multi_poll");
+    check(curl_multi_perform(loop->multi, &loop->running), "curl_multi_perform");
+}
+
+/*
+ * For HTTP/2. When a response without a body comes at once on a reused connection, libcurl 7.88 can
+ * lose the wake-up that ends the transfer, with or without the shim.
+ */
+static void turn_with_brief_poll(struct loop *loop)
+{
+    check(curl_multi_poll(loop->multi, NULL, 0, BRIEF_MS, NULL), "curl_multi_poll");
     check(curl_multi_perform(loop->multi, &loop->running), "curl_multi_perform");
 }
 
@@ -118,11 +129,12 @@ static int collect_results(struct loop *loop)
 
 static void drive_multi(struct loop *loop, const char *api, struct handle *handles, int count)
 {
-    void (*turn)(struct loop *) = strcmp(api, "poll") == 0     ? turn_with_poll
-                                  : strcmp(api, "wait") == 0   ? turn_with_wait
-                                  : strcmp(api, "fdset") == 0  ? turn_with_fdset
-                                  : strcmp(api, "socket") == 0 ? turn_with_socket_action
-                                                               : NULL;
+    void (*turn)(struct loop *) = strcmp(api, "poll") == 0         ? turn_with_poll
+                                  : strcmp(api, "brief-poll") == 0 ? turn_with_brief_poll
+                                  : strcmp(api, "wait") == 0       ? turn_with_wait
+                                  : strcmp(api, "fdset") == 0      ? turn_with_fdset
+                                  : strcmp(api, "socket") == 0     ? turn_with_socket_action
+                                                                   : NULL;
     if (!turn)
         die("no such API", api);
     loop->multi = curl_multi_init();

@@ -52,7 +52,7 @@ void print_transfer(struct handle *handle);
 void attach_callback(struct handle *handle, const char *name);
 void resume_if_paused(struct handle *handle);
 
-/* drive.c: `api` is easy, poll, wait, fdset or socket. */
+/* drive.c: `api` is easy, poll, brief-poll, wait, fdset or socket. */
 void drive(const char *api, struct handle *handles, int count);
 
 #endif
