@@ -123,12 +123,16 @@ class Bench:
         url = self.servers.url("tls", "small")
         times = compare({
             "ours": whole(self.settings("store"), body, build.WITHCACHE, *curl, url),
+            "bare": whole({**self.settings("store"), "BENCH_PRELOAD": str(build.PRELOAD)}, body,
+                          *curl, url),
             "nginx": whole(self.plain, body, *curl, url),
             "file": whole(self.plain, body, *curl, f"file://{self.directory}/files/small"),
         }, 100)
         self.ratio("withcache curl https://, whole process", times["ours"], "nginx over TLS",
                    times["nginx"], 0.5)
         self.ratio("  the same", times["ours"], "curl file://", times["file"], 1.4)
+        print(f"  (with a bare LD_PRELOAD {duration(times['bare'])}: "
+              f"{times['bare'] / times['nginx']:.2f}× and {times['bare'] / times['file']:.2f}×)")
 
     def overhead(self) -> None:
         arguments = ("easy", self.servers.url("origin", "small"), SMALL, 2000)
