@@ -113,7 +113,11 @@ static inline bool hop_withholds_netrc(const struct hop *hop, const struct optio
     return hop->detour.no_login && option_is_set(options, OPT_USERNAME);
 }
 
-/* ---- cookies.c ---- */
+/* ---- cookies.c, set_cookie.c ---- */
+
+/* libcurl matches cookies against a Host field of the program's, if there is one. */
+struct span cookie_host(const struct hop *hop, struct span fields);
+bool cookie_domain_covers(struct span domain, struct span host);
 
 void cookies_note_option(struct easy *easy, enum option option, const char *value);
 

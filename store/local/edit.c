@@ -42,7 +42,9 @@ enum reason edit_remove(struct edit *edit, const struct label *label, enum evict
 
 size_t edit_most_removals(const struct edit *edit)
 {
-    uint64_t affordable = edit->disk->config->max_size / 100 / DISK_BLOCK + 1;
+    /* After max_size was lowered, the copies are as nothing beside what is about to go. */
+    uint64_t room = edit->disk->config->max_size, half_live = index_live_bytes(edit->index) / 2;
+    uint64_t affordable = (room > half_live ? room : half_live) / 100 / DISK_BLOCK + 1;
     return affordable < MOST_REMOVALS ? (size_t)affordable : MOST_REMOVALS;
 }
 

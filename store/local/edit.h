@@ -59,6 +59,8 @@ struct demand {
     uint64_t index_bytes;
     uint64_t file_bytes;
     uint64_t own;
+    bool
+        compacts; /* the caller rewrites the index next, so its free pages need not be given back */
 };
 enum reason edit_make_room(struct edit *edit, const struct demand *demand);
 

@@ -168,7 +168,7 @@ static enum reason evict(struct edit *edit, const struct budget *budget,
                                  entries ? entries + most_entries / 256 : 0);
         else
             reason = no_room();
-        if (reason == REASON_OK)
+        if (reason == REASON_OK && !demand->compacts)
             release_pages(edit, budget, 1);
     }
     free(sample);
@@ -182,7 +182,8 @@ enum reason edit_make_room(struct edit *edit, const struct demand *demand)
     if (budget.reserved_by_others && budget.beside + SMALLEST_LIMIT / 2 > budget.limit)
         return no_room();
     enum reason reason = evict(edit, &budget, demand);
-    if (reason != REASON_OK || release_pages(edit, &budget, MOST_COMMITS_RELEASED))
+    if (reason != REASON_OK || demand->compacts ||
+        release_pages(edit, &budget, MOST_COMMITS_RELEASED))
         return reason;
     /* On a file system without holes, only a new file gives the room back. */
     uint64_t live = index_live_bytes(edit->index);

@@ -128,7 +128,7 @@ static enum reason fit_limits(struct edit *edit, void *context)
 {
     struct job *job = context;
     uint64_t before = edit->ledger.total.entries;
-    enum reason reason = edit_make_room(edit, &(struct demand){0});
+    enum reason reason = edit_make_room(edit, &(struct demand){.compacts = true});
     if (reason != REASON_STORE_FULL || errno != NO_ROOM_YET)
         return reason;
     job->more = edit->ledger.total.entries < before;

@@ -5,7 +5,9 @@ compared. Name groups as arguments to run only those.
 """
 
 import itertools
+import json
 import random
+import shutil
 import statistics
 import subprocess
 import sys
@@ -181,11 +183,19 @@ class Bench:
 
     def sweep(self) -> None:
         self.filled(100_000)
-        started = time.monotonic()
-        run(self.settings("filled-100000"), build.WITHCACHE, "--max-size", "2MB", "--vacuum")
-        elapsed = (time.monotonic() - started) * 1e6
-        self.row("sweep that evicts 100,000 entries", duration(elapsed), "", "", "< 5 s",
-                 elapsed < 5e6)
+        shutil.copytree(self.directory / "filled-100000", self.directory / "idle")
+        config = self.directory / "idle.yaml"
+        config.write_text("version: 1\nstorage: {max_idle_s: 1}\n")
+        time.sleep(1)
+        for cause, store, options in (("size", "filled-100000", ("--max-size", "2MB")),
+                                      ("idleness", "idle", ("--config", config))):
+            started = time.monotonic()
+            done = run(self.settings(store), build.WITHCACHE, *options, "--vacuum", "--format",
+                       "json")
+            elapsed = (time.monotonic() - started) * 1e6
+            assert json.loads(done.stdout)["removed"] > 98_000, "the sweep left entries"
+            self.row(f"sweep of 100,000 for {cause}", duration(elapsed), "", "", "< 5 s",
+                     elapsed < 5e6)
 
     def parallel(self) -> None:
         environment, url, count = self.cached(), self.small_url, 50_000

@@ -23,7 +23,7 @@ static unsigned seed;
 
 static unsigned below(size_t limit)
 {
-    return (unsigned)((size_t)rand_r(&seed) % limit);
+    return limit ? (unsigned)((size_t)rand_r(&seed) % limit) : 0;
 }
 
 static unsigned times(unsigned quick, unsigned full)
