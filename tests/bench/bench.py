@@ -181,6 +181,14 @@ class Bench:
         self.ratio("first hit of a process, 1,000,000", times["many"],
                    "100 entries", times["few"], 1.1)
 
+        def process(count: int) -> Callable[[], float]:
+            environment, url = self.filled(count)
+            environment["BENCH_PRELOAD"] = environment.pop("LD_PRELOAD")
+            return lambda: float(run(environment, STOPWATCH, CLIENT, "first", url, FILLER_SIZE, 1,
+                                     count).stderr)
+        times = compare({"many": process(1_000_000), "few": process(100)}, 100)
+        self.ratio("  the whole process", times["many"], "100 entries", times["few"], 1.1)
+
     def sweep(self) -> None:
         self.filled(100_000)
         shutil.copytree(self.directory / "filled-100000", self.directory / "idle")
