@@ -63,7 +63,7 @@ static void split_header(struct view *view, struct view_header *header, const st
     struct span before_colon = span_cut(&rest, ':');
     struct span value = span_trim(rest);
     /* These versions leave one byte of the line's end in an empty value. */
-    if (!value.len && rest.len && lib->version < 0x080f00)
+    if (!value.len && rest.len && lib->version < 0x080e00)
         value = span_take(
             span_skip(rest, rest.len - (span_ends_nocase(rest, SPAN("\r\n")) ? 2 : 1)), 1);
     name[before_colon.ptr + before_colon.len - name] = '\0';

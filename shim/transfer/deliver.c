@@ -100,7 +100,8 @@ enum delivery deliver_line(struct transfer *t, struct span line, unsigned origin
         run->line_stage = LINE_NOTED;
     }
     if (delivery == DELIVERED && run->line_stage == LINE_NOTED) {
-        if (origin != CURLH_TRAILER && option_is_set(options_of(t), OPT_HEADER))
+        if (option_is_set(options_of(t), OPT_HEADER) &&
+            (origin != CURLH_TRAILER || t->easy->lib->version >= 0x080700))
             delivery = call_writer(t, line, false);
         if (delivery == DELIVERED)
             run->line_stage = LINE_WRITTEN;

@@ -86,7 +86,8 @@ static void enter(struct transfer *t, enum replay_part part)
 static bool exceeds_size_limit(struct transfer *t, curl_off_t size)
 {
     curl_off_t limit = option_offset(options_of(t), OPT_MAXFILESIZE_LARGE);
-    if (limit <= 0 || size <= limit)
+    if (limit <= 0 || size <= limit ||
+        (options_of(t)->no_body && t->easy->lib->version >= 0x080700))
         return false;
     transfer_fail(t, CURLE_FILESIZE_EXCEEDED, "Maximum file size exceeded");
     return true;
