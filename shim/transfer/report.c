@@ -65,6 +65,8 @@ static struct event describe(struct transfer *t, enum outcome outcome, enum reas
         event.detail = t->easy->lib->easy_strerror(error);
     if (!event.detail && course->trouble && course->trouble != reason)
         event.detail = reason_meaning(course->trouble);
+    if (!event.detail && reason == REASON_ARTIFACT && course->rerouted)
+        event.detail = "by its Content-Type";
     if (!event.detail && course->had_entry && course->stored && course->verdict.stale)
         event.detail = "the stored response was stale; a longer --ttl or ttl_s would have kept it";
     if (!course->redirects && outcome != OUTCOME_RETRY && t->run.state != STATE_FETCHING)

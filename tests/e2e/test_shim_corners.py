@@ -278,3 +278,12 @@ def test_a_head_that_is_cut_off_is_not_logged_as_ok(cache, origin):
     cache.curl(url, options=CACHED, status=None)
     [(status, reason)] = cache.outcomes()
     assert status != "http-0" and reason != "ok"
+
+
+def test_a_miss_names_the_content_type_or_the_staleness_that_caused_it(cache, origin):
+    opaque = {"Content-Type": "application/octet-stream"}
+    blob = origin.serve("/blob", Response("x", headers=opaque))
+    page = origin.serve("/page", "no validator")
+    assert "by its Content-Type" in cache.curl(blob, options=["-v", "--ttl", "1h"]).stderr
+    said = [cache.curl(page, options=["-v", "--ttl", "0"]).stderr for _ in range(2)]
+    assert ["was stale" in line for line in said] == [False, True]
