@@ -274,5 +274,5 @@ bool hop_is_unchanged(struct hop *hop, struct easy *easy)
     buf_reset(now);
     return (hop->pins_len || !easy->share || !easy->share->leaks_pins) &&
            sites_pins_for(easy_dns_cache(easy), hop->direct ? &hop->request.url : NULL, now) &&
-           span_equal(buf_span(now), span_take(hop->request.responder, hop->pins_len));
+           span_equal(buf_span(now), hop_pins(hop));
 }

@@ -51,6 +51,12 @@ struct hop {
 
 void hop_free(struct hop *hop);
 
+/* The pinned addresses that are part of the request's key, a line each. */
+static inline struct span hop_pins(const struct hop *hop)
+{
+    return span_take(hop->request.responder, hop->pins_len);
+}
+
 static inline enum reason hop_blame(struct hop *hop, enum option option)
 {
     hop->detail = option_rows[option].name;

@@ -18,7 +18,7 @@ bool final_by_body(const struct final_policy *final, struct found *found)
 static bool is_source(const struct entry *entry, void *print)
 {
     const struct digest *channel = &((const struct fingerprint *)print)->channel;
-    return entry->status == 200 && memcmp(&entry->channel, channel, sizeof *channel) == 0;
+    return entry->status == 200 && digest_equal(&entry->channel, channel);
 }
 
 static bool find_source(struct transfer *t, struct request *request, struct found *found)

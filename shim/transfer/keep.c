@@ -6,7 +6,7 @@
 
 static bool is_same_variant(const struct entry *entry, void *variant)
 {
-    return memcmp(&entry->variant, variant, sizeof entry->variant) == 0;
+    return digest_equal(&entry->variant, variant);
 }
 
 /* A name may lead to this machine too, as its own host name and a cloud's metadata name do. */
@@ -179,10 +179,8 @@ void keep_begin(struct transfer *t)
     if (course->refusal && course->has_entry)
         reconsider_entry(t);
     if (!course->refusal) {
-        uint64_t size = SIZE_UNKNOWN;
-        if (options_of(t)->no_body)
-            size = 0;
-        else if (!head_content_length(buf_span(&t->head), &size))
+        uint64_t size = 0;
+        if (!options_of(t)->no_body && !head_content_length(buf_span(&t->head), &size))
             size = SIZE_UNKNOWN;
         buf_reset(&t->json);
         t->attempt.writer = store_begin(runtime.store, size, &course->refusal);
@@ -227,8 +225,7 @@ static bool reached_named_origin(const struct transfer *t)
                            hop->request.url.https ? SPAN("https") : SPAN("http")))
         return false;
     return !hop->direct || !hop->pins_len ||
-           sites_pins_name(span_take(hop->request.responder, hop->pins_len),
-                           easy_real_text(t->easy, CURLINFO_PRIMARY_IP));
+           sites_pins_name(hop_pins(hop), easy_real_text(t->easy, CURLINFO_PRIMARY_IP));
 }
 
 static enum reason refusal_of_transfer(const struct transfer *t, uint64_t wire_size)

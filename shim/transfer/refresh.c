@@ -76,7 +76,7 @@ static void write_job(struct buf *job, struct transfer *t)
     put_text(job, OPT_URL, buf_span(&hop->url));
     if (t->easy->view.referer.len)
         put_text(job, OPT_REFERER, buf_span(&t->easy->view.referer));
-    for (struct span pins = span_take(hop->request.responder, hop->pins_len); pins.len;)
+    for (struct span pins = hop_pins(hop); pins.len;)
         put_text(job, OPT_RESOLVE, span_cut(&pins, '\n'));
     if (hop->request.body_kind == BODY_KNOWN) {
         put_number(job, OPT_POSTFIELDSIZE_LARGE, (int64_t)hop->request.body.len);

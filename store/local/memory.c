@@ -166,7 +166,7 @@ static struct item *find_variant(const struct memory *memory, const struct key *
     struct item *item =
         memory->table ? LIST_FIRST(&chains_of(memory, key, sizeof *key)->by_key) : NULL;
     while (item && (memcmp(&item->key, key, sizeof *key) != 0 ||
-                    memcmp(&item->entry.variant, variant, sizeof *variant) != 0))
+                    !digest_equal(&item->entry.variant, variant)))
         item = LIST_NEXT(item, by_key);
     return item;
 }

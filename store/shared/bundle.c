@@ -159,7 +159,7 @@ bool bundle_decode(struct bundle *bundle, struct span value, const struct name *
 
 static bool same_variant(const struct variant *a, const struct variant *b)
 {
-    return !memcmp(&a->entry.variant, &b->entry.variant, sizeof a->entry.variant);
+    return digest_equal(&a->entry.variant, &b->entry.variant);
 }
 
 bool bundle_add(struct bundle *bundle, const struct variant *variant, size_t body_most)
